@@ -1,0 +1,1 @@
+"""Descriptions of systems. Everything here checks its input and solves nothing."""

@@ -1,0 +1,1 @@
+"""What the methods return. Nothing here imports a solver."""
