@@ -1,0 +1,61 @@
+"""Many-server queues with impatient customers: fluid models, exact formulas and simulation.
+
+Describe a system once, solve it by any method, and lay the results side by side.
+
+>>> import fluidlib as fl
+>>> queue = fl.Queue(
+...     arrival_rate=120, servers=100, service=fl.Exponential(1), patience=fl.Exponential(1)
+... )
+>>> round(fl.steady_fluid(queue).p_abandon, 4), round(fl.steady_exact(queue).p_abandon, 4)
+(0.1667, 0.1677)
+"""
+
+from .model.atomic import Deterministic, Discrete, Empirical
+from .model.distribution import Distribution
+from .model.functions import Sinusoid, Steps
+from .model.parametric import (
+    Erlang,
+    Exponential,
+    Gamma,
+    HyperExponential,
+    Lognormal,
+    Uniform,
+    Weibull,
+)
+from .model.phase_type import PhaseType
+from .model.queue import Queue
+from .plotting import plot, plot_ages
+from .results.steady_state import FluidSteadyState, SimulatedSteadyState, SteadyState
+from .simulation.replay import replay
+from .simulation.steady import simulate_steady
+from .steady.exact import steady_exact
+from .steady.fluid import steady_fluid
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Deterministic",
+    "Discrete",
+    "Distribution",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "FluidSteadyState",
+    "Gamma",
+    "HyperExponential",
+    "Lognormal",
+    "PhaseType",
+    "Queue",
+    "SimulatedSteadyState",
+    "Sinusoid",
+    "SteadyState",
+    "Steps",
+    "Uniform",
+    "Weibull",
+    "plot",
+    "plot_ages",
+    "replay",
+    "simulate_steady",
+    "steady_exact",
+    "steady_fluid",
+]

@@ -1,0 +1,145 @@
+"""First come, first served, without an event list.
+
+Nobody's fate depends on who comes later. So take the customers in order of arrival, keeping only a
+heap of the times at which busy servers come free. The heap gives each customer's offered wait, and
+their patience decides whether they stay for it. For constant staffing this is the recursion of
+Kiefer and Wolfowitz (1955), with abandonment.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..model._checks import Floats
+from ..model.functions import Steps, _whole_servers
+from ._compile import compiled
+
+
+class Servers:
+    """A pool of servers that takes customers a batch at a time, in order of arrival.
+
+    Times closer together than ``tie`` count as equal, so that rounding decides nobody's fate.
+    """
+
+    def __init__(self, staffing: float | Steps, tie: float) -> None:
+        self._changes, self._levels, self._period = _schedule(staffing)
+        self._tie = tie
+        self._heap, self._size = np.empty(0), 0
+        self._earliest = -math.inf  # no later customer can start before this
+
+    def serve(
+        self, arrivals: Floats, services: Floats, patiences: Floats
+    ) -> tuple[Floats, NDArray[np.bool_], Floats]:
+        """Each customer's wait, whether they abandoned, and when they left."""
+        needed = int(min(self._size + len(arrivals), self._levels.max())) + 2
+        if len(self._heap) < needed:
+            self._heap = np.append(self._heap[: self._size], np.full(2 * needed, np.inf))
+        waits, leaves = np.empty_like(arrivals), np.empty_like(arrivals)
+        abandoned = np.empty(len(arrivals), dtype=bool)
+        self._size, self._earliest = _serve(
+            (arrivals, services, patiences),
+            (self._changes, self._levels, self._period),
+            (self._heap, self._size, self._earliest, self._tie),
+            (waits, abandoned, leaves),
+        )
+        return waits, abandoned, leaves
+
+    def reset_clock(self, now: float) -> None:
+        """Call ``now`` time 0, so that a long run at constant staffing loses no precision."""
+        self._heap[: self._size] -= now
+        self._earliest -= now
+
+
+def _schedule(staffing: float | Steps) -> tuple[Floats, Floats, float]:
+    """Level i holds from change i to change i + 1. A period of 0 means no repetition."""
+    if not isinstance(staffing, Steps):
+        return np.array([-np.inf, np.inf]), _whole_servers([staffing]), 0.0
+    levels = _whole_servers(staffing.values)
+    if staffing.period and levels.any():
+        return (
+            np.append(staffing.times, staffing.times[0] + staffing.period),
+            levels,
+            staffing.period,
+        )
+    return np.concatenate([[-np.inf], staffing.times, [np.inf]]), np.append(0, levels), 0.0
+
+
+@compiled
+def _serve(
+    customers: tuple[Floats, Floats, Floats],
+    schedule: tuple[Floats, Floats, float],
+    state: tuple[Floats, int, float, float],
+    fates: tuple[Floats, NDArray[np.bool_], Floats],
+) -> tuple[int, float]:
+    arrivals, services, patiences = customers
+    heap, size, start, tie = state
+    waits, abandoned, leaves = fates
+    staff, next_change = 0.0, -np.inf
+    for i in range(len(arrivals)):
+        start = max(start, arrivals[i])
+        # Move `start` on to the first moment with fewer busy servers than staff.
+        while start < np.inf:
+            if start + tie >= next_change:
+                staff, next_change = _staff_at(schedule, start + tie)
+            if size < staff:
+                break
+            if heap[0] + tie >= next_change:
+                start = next_change
+                continue
+            start = max(start, heap[0])
+            if size == staff:
+                break
+            size -= 1  # staffing has fallen, and this server goes home
+            last, heap[size] = heap[size], np.inf
+            if size:
+                _replace_first(heap, size, last)
+
+        offered = start - arrivals[i]
+        if offered <= tie:
+            offered = 0.0
+        abandoned[i] = offered > patiences[i] + tie
+        waits[i] = min(offered, patiences[i])
+        if abandoned[i] or start == np.inf:
+            leaves[i] = arrivals[i] + waits[i]
+            continue
+        leaves[i] = arrivals[i] + waits[i] + services[i]
+        if heap[0] <= start:
+            _replace_first(heap, size, leaves[i])
+        else:
+            _push(heap, size, leaves[i])
+            size += 1
+    return size, start
+
+
+@compiled
+def _staff_at(schedule: tuple[Floats, Floats, float], time: float) -> tuple[float, float]:
+    """The staff on duty, and the first later time at which that may change."""
+    changes, levels, period = schedule
+    shift = np.floor((time - changes[0]) / period) * period if period else 0.0
+    step = min(
+        max(int(np.searchsorted(changes, time - shift, side="right")) - 1, 0), len(levels) - 1
+    )
+    return levels[step], max(changes[step + 1] + shift, np.nextafter(time, np.inf))
+
+
+@compiled
+def _replace_first(heap: Floats, size: int, value: float) -> None:
+    """Entries past ``size`` are infinite, so a last child without a sibling needs no test."""
+    parent, child = 0, 1
+    while child < size:
+        child += heap[child + 1] < heap[child]
+        if value <= heap[child]:
+            break
+        heap[parent] = heap[child]
+        parent, child = child, 2 * child + 1
+    heap[parent] = value
+
+
+@compiled
+def _push(heap: Floats, size: int, value: float) -> None:
+    child = size
+    while child and heap[(child - 1) // 2] > value:
+        heap[child] = heap[(child - 1) // 2]
+        child = (child - 1) // 2
+    heap[child] = value

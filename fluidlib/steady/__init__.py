@@ -1,0 +1,1 @@
+"""Formulas for the steady state: the fluid limit, and the exact M/M/s+GI solution."""
