@@ -6,7 +6,7 @@ from collections import deque
 
 import mpmath as mp
 
-mp.mp.dps = 30
+mp.mp.dps = 40
 
 
 def erlang_a(rate, servers, service_mean, patience_mean):
@@ -57,7 +57,7 @@ def erlang_c(servers, load):
 
 
 def offered_wait_integrals(rate, servers, sf, limited_mean, points, within):
-    """M/M/s+GI with mean service 1, in 30 digits. ``points`` cut the range of integration."""
+    """M/M/s+GI with mean service 1, in 40 digits. ``points`` cut the range of integration."""
 
     def integral(weight, upto=mp.inf):
         cuts = sorted({mp.mpf(p) for p in [0, *points, within] if p < upto} | {upto})

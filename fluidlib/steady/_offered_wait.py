@@ -136,11 +136,14 @@ class Impatient:
             density, errors = self._density(edges)
             panels, x = density.panels, density.panels.nodes * self.capacity
             in_time = (panels.high <= cut)[:, None]
-            for weight in (density.gone, density.staying):
-                for factor in (1, x, in_time):
-                    values = density.height * weight * factor
-                    total = panels.integrals(values).sum() + _NEGLIGIBLE / self.capacity
-                    errors = np.maximum(errors, panels.errors(values) / total)
+            weights = [g * f for g in (density.gone, density.staying) for f in (1, x, in_time)]
+            # Roughly E[T; T ≤ x]. After an atom at 0 it has its weight far from where F has.
+            steps = np.diff(density.gone[:, -1], prepend=density.gone[0, 0])
+            weights.append(np.cumsum(np.abs(steps) * x[:, -1])[:, None])
+            for weight in weights:
+                values = density.height * weight
+                total = panels.integrals(values).sum() + _NEGLIGIBLE / self.capacity
+                errors = np.maximum(errors, panels.errors(values) / total)
             rough = (errors > _TOLERANCE) & panels.divisible
             if not 0 < rough.sum() <= MOST_UNSETTLED:
                 break
