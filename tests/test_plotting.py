@@ -3,9 +3,9 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from models import markov
 
 import fluidlib as fl
+from models import markov
 
 QUEUE = markov(12, 10, fl.Erlang(1, 2))
 

@@ -9,6 +9,7 @@ from ._compile import compiled
 # A float's exponent and first 7 bits are a ready-made logarithmic bin, under 0.8% wide.
 _DROPPED_BITS = 52 - 7
 _BINS = 80 * 2**7  # a range of 2^80, centred on the mean service time
+_CROWDED = 64  # departures in one bucket
 
 
 class WaitTally:
@@ -65,19 +66,50 @@ class Census:
 
     def add(self, arrivals: Floats, leaves: Floats) -> None:
         """Account for the time from 0 to the last of these arrivals, and call that time 0."""
-        present = len(self._present)
+        present, now = len(self._present), arrivals[-1]
         departures = np.concatenate([self._present, leaves, [np.inf]])
-        departures.sort()
+        if not _sort_before(departures, now):
+            departures.sort()
         if len(self._time_with) < len(departures):
             self._time_with = np.pad(self._time_with, (0, len(departures)))
         gone = _tally_levels(arrivals, departures, present, self._time_with)
-        self._present = departures[gone:-1] - arrivals[-1]
+        self._present = departures[gone:-1] - now
 
     def collect(self) -> Floats:
         """The times since the last collection, by number present."""
         times = np.trim_zeros(self._time_with, "b").copy()
         self._time_with[:] = 0
         return times
+
+
+@compiled
+def _sort_before(times: Floats, end: float) -> bool:
+    """Put the times before ``end`` first and in order; give up if they are too bunched.
+
+    Departures are spread evenly, so buckets leave little to compare. On some processors NumPy's
+    sort would take a third of the whole simulation.
+    """
+    if end < 1e-200:
+        return False
+    buckets = 2 * len(times)
+    bucket_of = np.minimum(times * (buckets / end), buckets + 1).astype(np.uint32)
+    places = np.zeros(buckets + 3, dtype=np.uint32)
+    for bucket in bucket_of:
+        places[bucket + 1] += 1
+    if places[: buckets + 2].max() > _CROWDED:
+        return False
+    for bucket in range(buckets + 2):
+        places[bucket + 1] += places[bucket]
+    for bucket, time in zip(bucket_of, times.copy()):  # noqa: B905 (numba has no `strict`)
+        times[places[bucket]] = time
+        places[bucket] += 1
+    for i in range(1, int(places[buckets])):
+        time, place = times[i], i
+        while place and times[place - 1] > time:
+            times[place] = times[place - 1]
+            place -= 1
+        times[place] = time
+    return True
 
 
 @compiled

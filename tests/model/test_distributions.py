@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import ATOMIC, CONTINUOUS, FAMILIES, as_ours, families, powers_of_ten, relative
 from scipy import integrate, linalg, stats
 
 import fluidlib as fl
+from models import ATOMIC, CONTINUOUS, FAMILIES, as_ours, families, powers_of_ten, relative
 
 POINTS = np.array([1e-6, 0.01, 0.4, 1, 2.5, 9, 40])
 

@@ -3,9 +3,9 @@ import pickle
 
 import numpy as np
 import pytest
-from models import markov
 
 import fluidlib as fl
+from models import markov
 
 
 def test_sinusoid():

@@ -1,8 +1,8 @@
 import pytest
-from models import markov
 from scipy import stats
 
 import fluidlib as fl
+from models import markov
 
 pytestmark = pytest.mark.parametrize(
     "method", [fl.steady_fluid, fl.steady_exact, fl.simulate_steady]

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from models import MEASURES, markov
 from scipy import stats
 
 import fluidlib as fl
 from fluidlib.results._intervals import jackknife
+from models import MEASURES, markov
 
 QUEUE = markov(12, 10, fl.Erlang(1, 2))
 METHODS = {

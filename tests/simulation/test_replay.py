@@ -1,13 +1,13 @@
 import math
 
 import numpy as np
-import oracles
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fluidlib as fl
+import oracles
 
 
 def test_nobody_is_served_before_opening():

@@ -6,14 +6,14 @@ import sys
 import tracemalloc
 
 import numpy as np
-import oracles
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import FAMILIES, families, markov, measures, relative
 from scipy import optimize, stats
 
 import fluidlib as fl
+import oracles
+from models import FAMILIES, families, markov, measures, relative
 
 # With ten runs, a right answer lies this many 95% half-widths away once in 10,000 times.
 CHANCE = stats.t.isf(0.5e-4, 9) / stats.t.isf(0.025, 9)

@@ -3,14 +3,14 @@ import pickle
 
 import mpmath as mp
 import numpy as np
-import oracles
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import families, markov, measures, powers_of_ten, relative
 from scipy import stats
 
 import fluidlib as fl
+import oracles
+from models import families, markov, measures, powers_of_ten, relative
 
 
 @pytest.mark.parametrize(

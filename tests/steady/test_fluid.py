@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import CONTINUOUS, families, markov, measures, powers_of_ten, relative
 from scipy import integrate, stats
 
 import fluidlib as fl
+from models import CONTINUOUS, families, markov, measures, powers_of_ten, relative
 
 
 @given(powers_of_ten(-6, 6), powers_of_ten(-6, 6))
