@@ -1,0 +1,34 @@
+"""Print a benchmark's table, and store it with its hardware for the book's performance page."""
+
+import datetime
+import os
+import platform
+import re
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def publish(name: str, tables: Sequence[str], packages: Sequence[str]) -> None:
+    versions = ", ".join(f"{package} {version(package)}" for package in packages)
+    setting = (
+        f"Measured on {datetime.date.today()}: {_processor()}, {os.cpu_count()} cores, "
+        f"{platform.system()}, Python {platform.python_version()}, {versions}."
+    )
+    text = "\n\n".join([*tables, setting]) + "\n"
+    print(text)
+    path = Path(__file__).parent / "results" / f"{name}.md"
+    draft = path.with_name(f".{path.name}")
+    draft.write_text(text, encoding="utf-8")
+    draft.replace(path)
+
+
+def _processor() -> str:
+    details = Path("/proc/cpuinfo")
+    found = details.exists() and re.search(r"model name\s*: (.*)", details.read_text())
+    return f"{found[1]} ({platform.machine()})" if found else platform.machine()
