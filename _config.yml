@@ -1,0 +1,46 @@
+title: Many-Server Queues with Impatient Customers
+author: the fluidlib authors
+copyright: "2026"
+
+only_build_toc_files: true
+# The line above does not keep Sphinx from running the notebooks that packages ship in .venv.
+exclude_patterns: [".*", "**/.*", _build]
+
+execute:
+  # A cache would keep showing old numbers after a change to the library.
+  execute_notebooks: force
+  timeout: 1800
+  stderr_output: error
+
+bibtex_bibfiles: [book/reference/references.bib]
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+launch_buttons:
+  binderhub_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx_proof
+    - sphinx-mathjax-offline
+  local_extensions:
+    summaries_last: book/tools
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_reference_style: author_year
+    default_role: py:obj
+    html_css_files: [book.css]
+    html_show_copyright: false
+    html_static_path: [book/_static]
+    html_theme_options:
+      home_page_in_toc: true
+      # With the theme's default here, the menu button does nothing on a phone.
+      navbar_persistent: []
+    myst_heading_anchors: 3
+    napoleon_use_ivar: true
+    nb_merge_streams: true

@@ -1,0 +1,20 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Start
+    chapters:
+      - file: book/primer
+  - caption: The steady state (Whitt)
+    chapters:
+      - file: book/whitt-idea
+      - file: book/whitt-reproduction
+      - file: book/whitt-beyond
+  - caption: Reference
+    chapters:
+      - file: book/scorecard
+      - file: book/reference/notation
+      - file: book/reference/api
+      - file: book/reference/limits
+      - file: book/reference/performance
+      - file: book/reference/contributing
+      - file: book/reference/bibliography
