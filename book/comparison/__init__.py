@@ -1,0 +1,13 @@
+"""Set our numbers beside a paper's printed ones, by one rule for every paper.
+
+A paper's numbers are in ``book/printed/<paper>/``. Its reproduction notebook hands ours to a
+`Reproduction`, which writes the verdicts to ``book/verdicts/<paper>.csv``. A `Scorecard` adds up
+those files.
+"""
+
+from .printed import printed_number
+from .reproduction import Reproduction
+from .rule import Estimate
+from .scorecard import Scorecard
+
+__all__ = ["Estimate", "Reproduction", "Scorecard", "printed_number"]

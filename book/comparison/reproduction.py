@@ -1,0 +1,130 @@
+"""Collect a notebook's comparisons with one paper, and insist that none is left unsettled."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from . import tables
+from .printed import BOOK, Cell, Place, read_paper
+from .rule import Allowance, Estimate, allowance, last_digit
+from .verdicts import DIFFERS, NOT_COMPARABLE, REPRODUCED, Verdict, verdict_file, write_verdicts
+
+_Figure = TypeVar("_Figure")
+
+
+class Reproduction:
+    """The comparisons with one paper.
+
+    ``settings`` are the notebook's parameters. Verdicts are enforced and stored only if they are
+    the ones in the paper's ``notes.toml``, so a reader can try others and spoil nothing.
+
+    >>> whitt = Reproduction("whitt", arrivals=1000, runs=2, seed=1)
+    >>> whitt.compare("Table 1", {("E[Q]", "E2 patience: fluid"): 41.1157})
+    Table 1 | Where              | Paper | Ours   | Verdict
+    E[Q]    | E2 patience: fluid | 41.11 | 41.116 | reproduced
+    """
+
+    def __init__(self, paper: str, *, book: Path = BOOK, **settings: Any) -> None:
+        self._paper, self._file = read_paper(paper, book), verdict_file(book, paper)
+        if settings.keys() != self._paper.settings.keys():
+            raise TypeError(f"give the settings {list(self._paper.settings)}, not {list(settings)}")
+        #: Whether this run uses the settings for which the book's verdicts and prose hold.
+        self.on_record = settings == self._paper.settings
+        self._allowances: dict[Place, Allowance] = {}
+        self._verdicts: dict[Place, Verdict] = {}
+
+    def compare(
+        self, exhibit: str, ours: Mapping[tuple[str, str], float | Estimate]
+    ) -> tables.Table:
+        """Judge our results, by (row, column): numbers, `Estimate` objects or truth values."""
+        judged: dict[Place, Verdict] = {}
+        for (row, column), result in ours.items():
+            cell = self._paper.cell(Place(exhibit, row, column))
+            judged[cell.place] = self._judge(cell, result)
+            if spread := self._paper.cells.get(cell.place.of_half_width):
+                judged[spread.place] = self._judge(spread, result)
+        self._verdicts |= judged
+        return tables.side_by_side(
+            exhibit, [judged[at] for at in self._paper.cells if at in judged]
+        )
+
+    def redrawn(self, exhibit: str, figure: _Figure) -> _Figure:
+        """Note that a figure has been drawn again, and hand it back to be shown."""
+        cells = [cell for cell in self._paper.cells.values() if cell.place.exhibit == exhibit]
+        if not cells or any(cell.kind != "figure" for cell in cells):
+            raise KeyError(f"{exhibit} is not a figure of {self._paper.name}")
+        for cell in cells:
+            self._verdicts[cell.place] = Verdict(*cell.place, cell.kind, "", "", NOT_COMPARABLE)
+        return figure
+
+    def confirm(
+        self, method: str, values: Mapping[tuple[str, str, str], float | Estimate]
+    ) -> tables.Table:
+        """Back up differences with a second method, given by (exhibit, row, column).
+
+        Its value must lie in the range that the rule allowed round ours, and nearer to ours than
+        to the printed one. For a half-width, end the row with " ±" and give an `Estimate`.
+        """
+        for where, second in values.items():
+            cell = self._paper.cell(Place(*where))
+            if cell.place not in self._allowances:
+                raise KeyError(f"{cell.place} has not been compared yet")
+            allowed = self._allowances[cell.place]
+            value = (
+                allowance(self._paper, cell, second).ours
+                if isinstance(second, Estimate)
+                else float(second)
+            )
+            agrees = value in allowed and abs(value - allowed.ours) < abs(value - cell.number)
+            if self.on_record and not agrees:
+                raise AssertionError(
+                    f"{method} gives {value:g} for {cell.place}, which does not confirm our "
+                    f"{allowed.ours:g} against the printed {cell.printed}"
+                )
+            self._verdicts[cell.place] = replace(
+                self._verdicts[cell.place], second_value=_as_text(cell, value), second_method=method
+            )
+        return tables.confirmations([self._verdicts[Place(*where)] for where in values])
+
+    def finish(self) -> tables.Table:
+        """Check that every printed number is accounted for, store the verdicts and count them."""
+        verdicts = [self._verdicts[at] for at in self._paper.cells if at in self._verdicts]
+        if self.on_record:
+            if problems := list(self._problems()):
+                raise AssertionError("\n".join(problems))
+            write_verdicts(self._file, verdicts)
+        return tables.tally("Exhibit", tables.grouped(verdicts, lambda verdict: verdict.exhibit))
+
+    def _judge(self, cell: Cell, result: float | Estimate) -> Verdict:
+        allowed = self._allowances[cell.place] = allowance(self._paper, cell, result)
+        outcome = REPRODUCED if cell.number in allowed else DIFFERS
+        return Verdict(*cell.place, cell.kind, cell.printed, _as_text(cell, allowed.ours), outcome)
+
+    def _problems(self) -> Iterator[str]:
+        explained = {place for erratum in self._paper.errata for place in erratum.places}
+        for place in self._paper.cells:
+            verdict = self._verdicts.get(place)
+            if verdict is None:
+                yield f"{place} was never compared"
+            elif verdict.outcome == DIFFERS:
+                gap = f"{place} differs (printed {verdict.printed}, ours {verdict.ours})"
+                if place not in explained:
+                    yield f"{gap}, and notes.toml does not explain why"
+                if not verdict.second_method:
+                    yield f"{gap}, and no second method confirms it"
+        differing = {at for at, verdict in self._verdicts.items() if verdict.outcome == DIFFERS}
+        for place in sorted(explained - differing):
+            yield f"notes.toml explains a difference at {place}, but there is none"
+
+
+def _as_text(cell: Cell, value: float) -> str:
+    """One digit more than the paper shows, or two figures of a half-width."""
+    if cell.kind == "claim":
+        return "true" if value else "false"
+    if cell.kind == "half-width" and value > 0:
+        decimals = 1 - math.floor(math.log10(value))
+    else:
+        decimals = 1 - round(math.log10(last_digit(cell.printed)))
+    return f"{value:.{max(decimals, 0)}f}"

@@ -1,0 +1,111 @@
+"""The rule: given our result, the range in which a correctly printed number must lie.
+
+Every range is widened by one unit of the last printed digit, since papers truncate as well as
+round. Tests on simulated numbers share a 5% chance of a false alarm among all those of their kind
+in the paper (Bonferroni's correction).
+"""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, Self
+
+from scipy import stats
+
+from .printed import Cell, Paper
+
+FALSE_ALARM = 0.05
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A simulated value with its 95% half-width, from ``runs`` runs of ``size`` each."""
+
+    value: float
+    half_width: float
+    runs: int
+    size: int
+
+    @classmethod
+    def of(cls, simulated: Any, measure: str) -> Self:
+        """One measure of a result of ``simulate_steady``."""
+        value, half_width = getattr(simulated, measure), simulated.half_width[measure]
+        return cls(value, half_width, simulated.runs, simulated.arrivals)
+
+    def __post_init__(self) -> None:
+        # An infinite interval would agree with anything.
+        if self.runs < 2 or not math.isfinite(self.half_width):
+            raise ValueError(f"{self} has no confidence interval; simulate more runs or arrivals")
+
+    @property
+    def standard_error(self) -> float:
+        return self.half_width / _student(self.runs - 1)
+
+    def half_width_at(self, runs: int, size: int) -> float:
+        """The half-width to expect from another sample size.
+
+        >>> Estimate(3.0, half_width=0.2, runs=10, size=1000).half_width_at(runs=10, size=4000)
+        0.1
+        """
+        effort = (runs * size) / (self.runs * self.size)
+        return self.standard_error * _student(runs - 1) / math.sqrt(effort)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    ours: float
+    low: float
+    high: float
+
+    def __contains__(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+
+def last_digit(printed: str) -> float:
+    """
+    >>> last_digit("0.0530"), last_digit("80")
+    (0.0001, 1.0)
+    """
+    return float(Decimal(1).scaleb(int(Decimal(printed).as_tuple().exponent)))
+
+
+def allowance(paper: Paper, cell: Cell, ours: float | Estimate) -> Allowance:
+    if isinstance(ours, Estimate) != (cell.kind in ("simulation", "half-width")):
+        raise TypeError(f"{cell.place} is a {cell.kind}, which cannot be compared with {ours!r}")
+    if isinstance(ours, Estimate):
+        test = _joint_interval if cell.kind == "simulation" else _variance_ratio
+        level = FALSE_ALARM / paper.count(cell.kind)
+        value, low, high = test(cell, ours, level, **paper.samples[cell.place.exhibit])
+    elif cell.kind == "claim":
+        return Allowance(*[float(bool(ours))] * 3)
+    else:
+        value = low = high = float(ours)
+    # The excess over one unit only absorbs binary rounding.
+    unit = last_digit(cell.printed) * (1 + 1e-9)
+    return Allowance(value, low - unit, high + unit)
+
+
+def _joint_interval(
+    cell: Cell, ours: Estimate, level: float, runs: int, size: int
+) -> tuple[float, float, float]:
+    """Welch's test. With no half-width printed, the paper's runs are taken to vary like ours."""
+    half_width = float(cell.half_width) if cell.half_width else ours.half_width_at(runs, size)
+    mine, theirs = ours.standard_error**2, (half_width / _student(runs - 1)) ** 2
+    if mine + theirs == 0:
+        return ours.value, ours.value, ours.value
+    freedom = (mine + theirs) ** 2 / (mine**2 / (ours.runs - 1) + theirs**2 / (runs - 1))
+    reach = _student(freedom, level) * math.sqrt(mine + theirs)
+    return ours.value, ours.value - reach, ours.value + reach
+
+
+def _variance_ratio(
+    cell: Cell, ours: Estimate, level: float, runs: int, size: int
+) -> tuple[float, float, float]:
+    """Fisher's F-test, for whether the paper's runs scatter as much as ours."""
+    expected = ours.half_width_at(runs, size)
+    low, high = stats.f.interval(1 - level, runs - 1, ours.runs - 1)
+    return expected, expected * math.sqrt(low), expected * math.sqrt(high)
+
+
+def _student(freedom: float, level: float = 0.05) -> float:
+    return float(stats.t.isf(level / 2, freedom))

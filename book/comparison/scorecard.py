@@ -1,0 +1,69 @@
+"""The totals and errata of every paper, from the verdicts that the reproductions stored."""
+
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+
+from . import tables
+from .printed import BOOK, Paper, read_paper
+from .verdicts import Verdict, read_verdicts, verdict_file
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Headings (in a tuple of their own), paragraphs and tables, in order."""
+
+    parts: list[tuple[str] | str | tables.Table]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(p[0] if isinstance(p, tuple) else str(p) for p in self.parts)
+
+    def _repr_html_(self) -> str:
+        def as_html(part: tuple[str] | str | tables.Table) -> str:
+            if isinstance(part, tuple):
+                return f"<h3>{escape(part[0])}</h3>"
+            return f"<p>{escape(part)}</p>" if isinstance(part, str) else part._repr_html_()
+
+        return '<div class="report">\n' + "\n".join(map(as_html, self.parts)) + "\n</div>"
+
+
+class Scorecard:
+    """Every paper that has a folder in ``book/printed``.
+
+    >>> print(Scorecard().totals().header)
+    ['Paper', 'Checked', 'Reproduced', 'Differs', 'Not comparable']
+    """
+
+    def __init__(self, book: Path = BOOK) -> None:
+        self._papers: dict[str, Paper] = {}
+        self._verdicts: dict[str, list[Verdict]] = {}
+        for notes in sorted(book.glob("printed/*/notes.toml")):
+            name = notes.parent.name
+            paper, path = read_paper(name, book), verdict_file(book, name)
+            verdicts = read_verdicts(path) if path.exists() else []
+            judged = [(verdict.place, verdict.printed) for verdict in verdicts]
+            if judged != [(cell.place, cell.printed) for cell in paper.cells.values()]:
+                raise ValueError(f"the verdicts on {name} are out of date; run its reproduction")
+            self._papers[name], self._verdicts[name] = paper, verdicts
+
+    def totals(self) -> tables.Table:
+        by_title = {self._papers[name].title: found for name, found in self._verdicts.items()}
+        return tables.tally("Paper", by_title)
+
+    def exhibits(self, paper: str) -> Report:
+        """The totals for each exhibit, with half-widths apart, and what is not covered."""
+
+        def name(verdict: Verdict) -> str:
+            return verdict.exhibit + (", half-widths" if verdict.kind == "half-width" else "")
+
+        totals = tables.tally("Exhibit", tables.grouped(self._verdicts[paper], name))
+        return Report([totals, *(f"Not covered: {gap}" for gap in self._papers[paper].not_covered)])
+
+    def errata(self, paper: str) -> Report:
+        by_place = {verdict.place: verdict for verdict in self._verdicts[paper]}
+        parts: list[tuple[str] | str | tables.Table] = []
+        for erratum in self._papers[paper].errata:
+            found = [by_place[place] for place in erratum.places]
+            table = tables.confirmations(found, name_method=True)
+            parts += [(erratum.title,), " ".join(erratum.cause.split()), table]
+        return Report(parts)
