@@ -32,7 +32,7 @@ sphinx:
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
-    bibtex_reference_style: author_year
+    bibtex_reference_style: label
     default_role: py:obj
     html_css_files: [book.css]
     html_show_copyright: false

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 BOOK = Path(__file__).parents[1]
-KINDS = ("formula", "simulation", "claim", "figure")
+# An entry is only "noted" if there is nothing to recompute, as when it is zero by definition.
+KINDS = ("formula", "simulation", "claim", "noted", "figure")
 
 
 class Place(NamedTuple):

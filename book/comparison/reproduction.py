@@ -36,9 +36,13 @@ class Reproduction:
         self._verdicts: dict[Place, Verdict] = {}
 
     def compare(
-        self, exhibit: str, ours: Mapping[tuple[str, str], float | Estimate]
+        self, exhibit: str, ours: Mapping[tuple[str, str], float | Estimate | None]
     ) -> tables.Table:
-        """Judge our results, by (row, column): numbers, `Estimate` objects or truth values."""
+        """Judge our results, by (row, column).
+
+        Give a number for a formula, an `Estimate` for a simulation, a truth value for a claim,
+        and ``None`` for an entry that is only noted.
+        """
         judged: dict[Place, Verdict] = {}
         for (row, column), result in ours.items():
             cell = self._paper.cell(Place(exhibit, row, column))
@@ -97,7 +101,9 @@ class Reproduction:
             write_verdicts(self._file, verdicts)
         return tables.tally("Exhibit", tables.grouped(verdicts, lambda verdict: verdict.exhibit))
 
-    def _judge(self, cell: Cell, result: float | Estimate) -> Verdict:
+    def _judge(self, cell: Cell, result: float | Estimate | None) -> Verdict:
+        if cell.kind == "noted" and result is None:
+            return Verdict(*cell.place, cell.kind, cell.printed, "–", NOT_COMPARABLE)
         allowed = self._allowances[cell.place] = allowance(self._paper, cell, result)
         outcome = REPRODUCED if cell.number in allowed else DIFFERS
         return Verdict(*cell.place, cell.kind, cell.printed, _as_text(cell, allowed.ours), outcome)

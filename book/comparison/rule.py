@@ -8,8 +8,10 @@ in the paper (Bonferroni's correction).
 import math
 from dataclasses import dataclass
 from decimal import Decimal
+from numbers import Real
 from typing import Any, Self
 
+import numpy as np
 from scipy import stats
 
 from .printed import Cell, Paper
@@ -61,6 +63,14 @@ class Allowance:
         return self.low <= value <= self.high
 
 
+_TAKES: dict[str, Any] = {
+    "formula": Real,
+    "simulation": Estimate,
+    "half-width": Estimate,
+    "claim": (bool, np.bool_),
+}
+
+
 def last_digit(printed: str) -> float:
     """
     >>> last_digit("0.0530"), last_digit("80")
@@ -69,15 +79,15 @@ def last_digit(printed: str) -> float:
     return float(Decimal(1).scaleb(int(Decimal(printed).as_tuple().exponent)))
 
 
-def allowance(paper: Paper, cell: Cell, ours: float | Estimate) -> Allowance:
-    if isinstance(ours, Estimate) != (cell.kind in ("simulation", "half-width")):
+def allowance(paper: Paper, cell: Cell, ours: Any) -> Allowance:
+    if not isinstance(ours, _TAKES.get(cell.kind, ())):
         raise TypeError(f"{cell.place} is a {cell.kind}, which cannot be compared with {ours!r}")
     if isinstance(ours, Estimate):
         test = _joint_interval if cell.kind == "simulation" else _variance_ratio
         level = FALSE_ALARM / paper.count(cell.kind)
         value, low, high = test(cell, ours, level, **paper.samples[cell.place.exhibit])
     elif cell.kind == "claim":
-        return Allowance(*[float(bool(ours))] * 3)
+        return Allowance(*[float(ours)] * 3)
     else:
         value = low = high = float(ours)
     # The excess over one unit only absorbs binary rounding.

@@ -31,7 +31,7 @@ class Scorecard:
     """Every paper that has a folder in ``book/printed``.
 
     >>> print(Scorecard().totals().header)
-    ['Paper', 'Checked', 'Reproduced', 'Differs', 'Not comparable']
+    ['Paper', 'Entries', 'Reproduced', 'Differs', 'Not comparable']
     """
 
     def __init__(self, book: Path = BOOK) -> None:

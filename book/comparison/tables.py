@@ -85,7 +85,7 @@ def tally(heading: str, groups: Mapping[str, Sequence[Verdict]]) -> Table:
     if len(groups) > 1:
         groups = {**groups, "All": [verdict for group in groups.values() for verdict in group]}
     return Table(
-        [heading, "Checked", *(outcome.capitalize() for outcome in OUTCOMES)],
+        [heading, "Entries", *(outcome.capitalize() for outcome in OUTCOMES)],
         [
             [name, str(len(group)), *(str(sum(v.outcome == o for v in group)) for o in OUTCOMES)]
             for name, group in groups.items()

@@ -1,0 +1,188 @@
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from comparison import Estimate, Reproduction, Scorecard
+from comparison.printed import Place, read_paper
+from comparison.rule import allowance
+
+CELLS = """exhibit,row,column,kind,printed,half_width
+Table 1,mean,formula,formula,0.230,
+Table 1,mean,simulated,simulation,10.000,0.100
+Table 1,spread,simulated,simulation,5.000,
+Claims,<b>a & b</b>,§1,claim,true,
+Figure 1,a picture,§1,figure,,
+"""
+NOTES = """title = "A <paper>"
+settings = { seed = 1 }
+samples = { "Table 1" = { runs = 10, size = 1000 } }
+"""
+ERRATUM = """[[erratum]]
+title = "A slip"
+cause = "Since x < y."
+cells = [["Table 1", "mean", "formula"]]
+"""
+FORMULA = ("Table 1", "mean", "formula")
+
+
+def make_book(folder, cells=CELLS, notes=NOTES):
+    (folder / "printed/toy").mkdir(parents=True, exist_ok=True)
+    (folder / "printed/toy/cells.csv").write_text(cells, encoding="utf-8")
+    (folder / "printed/toy/notes.toml").write_text(notes, encoding="utf-8")
+    return folder
+
+
+def reproduce(book, formula=0.2301, seed=1):
+    toy = Reproduction("toy", book=book, seed=seed)
+    ours = {
+        ("mean", "formula"): formula,
+        ("mean", "simulated"): Estimate(10.05, 0.09, 10, 1000),
+        ("spread", "simulated"): Estimate(5.05, 0.09, 10, 1000),
+    }
+    toy.compare("Table 1", ours)
+    toy.compare("Claims", {("<b>a & b</b>", "§1"): True})
+    toy.redrawn("Figure 1", None)
+    return toy
+
+
+def allowed(book, row, column, ours):
+    paper = read_paper("toy", book)
+    return allowance(paper, paper.cell(Place("Table 1", row, column)), ours)
+
+
+@pytest.fixture
+def book(tmp_path):
+    return make_book(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("ours", "passes"),
+    [(0.231, True), (0.229, True), (0.23101, False), (0.22899, False), (math.nan, False)],
+)
+def test_a_formula_is_allowed_one_unit_of_its_last_digit(book, ours, passes):
+    assert (0.230 in allowed(book, "mean", "formula", ours)) == passes
+
+
+@pytest.mark.parametrize("runs", [3, 10, 40])
+def test_the_edge_for_a_simulated_value_is_welchs_at_the_shared_level(book, runs):
+    edge = allowed(book, "mean", "simulated", Estimate(9.0, 0.3, runs, 1000)).high - 0.001
+    ours, theirs = (h / stats.t.ppf(0.975, n - 1) * n**0.5 for h, n in [(0.3, runs), (0.1, 10)])
+    test = stats.ttest_ind_from_stats(9.0, ours, runs, edge, theirs, 10, equal_var=False)
+    assert test.pvalue == pytest.approx(0.05 / 2)
+
+
+def test_with_no_printed_interval_the_paper_is_taken_to_vary_like_us(book):
+    reach = allowed(book, "spread", "simulated", Estimate(5.0, 0.1, 10, 1000)).high - 5.001
+    standard_error = 0.1 / stats.t.ppf(0.975, 9)
+    assert reach == pytest.approx(stats.t.isf(0.05 / 4, 18) * standard_error * math.sqrt(2))
+
+
+@pytest.mark.parametrize(("runs", "size"), [(10, 1000), (4, 250), (30, 4000)])
+def test_a_correct_half_width_raises_false_alarms_at_the_stated_rate(tmp_path, runs, size):
+    paper = read_paper("toy", make_book(tmp_path, CELLS.replace("0.100", "0.100000000")))
+    cell, rng = paper.cell(Place("Table 1", "mean ±", "simulated")), np.random.default_rng(1)
+
+    def half_widths(runs, size):
+        means = rng.normal(0, size**-0.5, (2000, runs))
+        return stats.t.ppf(0.975, runs - 1) * stats.sem(means, axis=1)
+
+    alarms = [
+        theirs not in allowance(paper, cell, Estimate(0, ours, runs, size))
+        for ours, theirs in zip(half_widths(runs, size), half_widths(10, 1000), strict=True)
+    ]
+    assert np.mean(alarms) == pytest.approx(0.05, abs=4 * math.sqrt(0.05 * 0.95 / 2000))
+
+
+def test_results_that_could_not_fail_or_are_of_the_wrong_kind_are_refused(book):
+    with pytest.raises(ValueError, match="no confidence interval"):
+        Estimate(1.0, math.inf, 10, 1000)
+    toy = Reproduction("toy", book=book, seed=1)
+    with pytest.raises(TypeError, match="is a formula"):
+        toy.compare("Table 1", {("mean", "formula"): Estimate(0.2, 0.1, 10, 1000)})
+    with pytest.raises(TypeError, match="is a simulation"):
+        toy.compare("Table 1", {("mean", "simulated"): 10.0})
+    with pytest.raises(TypeError, match="is a claim"):
+        toy.compare("Claims", {("<b>a & b</b>", "§1"): math.nan})
+    with pytest.raises(KeyError, match="no printed number at Table 1 / maen"):
+        toy.compare("Table 1", {("maen", "formula"): 0.23})
+    with pytest.raises(KeyError, match="not a figure"):
+        toy.redrawn("Table 1", None)
+    with pytest.raises(TypeError, match="settings"):
+        Reproduction("toy", book=book, sede=1)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("Table 1,mean,formula,formula,1,", "listed twice"), ("Table 2,a,b,guess,1,", "kind 'guess'")],
+)
+def test_a_faulty_list_of_cells_is_refused(tmp_path, line, message):
+    with pytest.raises(ValueError, match=message):
+        read_paper("toy", make_book(tmp_path, CELLS + line))
+
+
+def test_the_scorecard_counts_the_stored_verdicts(tmp_path):
+    book = make_book(tmp_path, notes=NOTES + ERRATUM)
+    toy = reproduce(book, formula=0.25)
+    toy.confirm("by hand", {FORMULA: 0.2502})
+    toy.finish()
+    assert Scorecard(book).totals().rows == [["A <paper>", "6", "4", "1", "1"]]
+    assert "0.230 | 0.2500 | 0.2502" in repr(Scorecard(book).errata("toy"))
+
+
+def test_only_a_noted_entry_can_be_passed_over(tmp_path):
+    toy = reproduce(make_book(tmp_path, CELLS + "Table 1,spread,formula,noted,0.00,"))
+    with pytest.raises(TypeError, match="is a formula"):
+        toy.compare("Table 1", {("mean", "formula"): None})
+    toy.compare("Table 1", {("spread", "formula"): None})
+    assert toy.finish().rows[-1] == ["All", "7", "5", "0", "2"]
+
+
+def test_a_skipped_number_fails(book):
+    with pytest.raises(AssertionError, match="Table 1 / mean ± / simulated was never compared"):
+        Reproduction("toy", book=book, seed=1).finish()
+
+
+def test_an_unexplained_difference_fails_and_stores_nothing(book):
+    toy = reproduce(book, formula=0.25)
+    toy.confirm("by hand", {FORMULA: 0.25})
+    with pytest.raises(AssertionError, match="does not explain"):
+        toy.finish()
+    assert not (book / "verdicts").exists()
+
+
+def test_an_explanation_needs_a_difference_and_a_second_method(tmp_path):
+    book = make_book(tmp_path, notes=NOTES + ERRATUM)
+    with pytest.raises(AssertionError, match="but there is none"):
+        reproduce(book).finish()
+    with pytest.raises(AssertionError, match="no second method"):
+        reproduce(book, formula=0.25).finish()
+
+
+@pytest.mark.parametrize(("ours", "second"), [(0.25, 0.26), (0.25, 0.23), (0.2312, 0.2304)])
+def test_a_second_method_must_side_with_us(book, ours, second):
+    with pytest.raises(AssertionError, match="does not confirm"):
+        reproduce(book, formula=ours).confirm("by hand", {FORMULA: second})
+
+
+def test_other_settings_leave_the_verdicts_alone(book):
+    reproduce(book).finish()
+    stored = (book / "verdicts/toy.csv").read_bytes()
+    assert reproduce(book, formula=0.9, seed=2).finish().rows[-1] == ["All", "6", "4", "1", "1"]
+    assert (book / "verdicts/toy.csv").read_bytes() == stored
+
+
+def test_the_scorecard_refuses_verdicts_on_other_numbers(book):
+    reproduce(book).finish()
+    with pytest.raises(ValueError, match="out of date"):
+        Scorecard(make_book(book, CELLS.replace("0.230", "0.320")))
+
+
+def test_text_stays_text_and_differences_are_marked(book):
+    toy = reproduce(book)
+    toy.finish()
+    html = toy.compare("Claims", {("<b>a & b</b>", "§1"): False})._repr_html_()
+    assert "&lt;b&gt;a &amp; b&lt;/b&gt;" in html
+    assert "<mark>≠ false</mark>" in html
+    assert "A &lt;paper&gt;" in Scorecard(book).totals()._repr_html_()

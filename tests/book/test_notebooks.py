@@ -1,0 +1,91 @@
+"""What nbval cannot see: it passes cells that were never run, and ignores figures."""
+
+import csv
+import re
+import subprocess
+import sys
+from collections import Counter
+from pathlib import Path
+
+import nbformat
+import papermill
+import pytest
+
+ROOT = Path(__file__).parents[2]
+BOOK = ROOT / "book"
+OTHER_PARAMETERS = {
+    "primer": {"calls_per_minute": 7, "agents": 25, "call_minutes": 3, "patience_minutes": 8},
+    "whitt-idea": {"calls_per_minute": 5, "agents": 20, "patience_minutes": 2, "seed": 2},
+    "whitt-reproduction": {"arrivals": 50_000, "runs": 3, "seed": 2},
+    "whitt-beyond": {"agents": 15, "call_minutes": 8, "patience_minutes": 2},
+}
+
+
+@pytest.fixture(params=sorted(BOOK.glob("*.ipynb")), ids=lambda path: path.stem)
+def code(request):
+    cells = nbformat.read(request.param, as_version=4).cells
+    return [cell for cell in cells if cell.cell_type == "code"]
+
+
+def test_every_cell_was_run_in_order_without_complaint(code):
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    outputs = [output for cell in code for output in cell.outputs]
+    assert not [o for o in outputs if o.output_type == "error" or o.get("name") == "stderr"]
+
+
+def test_the_first_cell_holds_the_parameters(code):
+    assert "parameters" in code[0].metadata.tags
+
+
+def test_every_figure_has_alt_text(code):
+    for cell in code:
+        if figures := sum("image/png" in output.get("data", {}) for output in cell.outputs):
+            assert figures == 1
+            assert len(cell.metadata["mystnb"]["image"]["alt"]) > 40
+
+
+def test_every_notebook_is_in_the_contents():
+    listed = re.findall(r"book/([\w-]+)$", (ROOT / "_toc.yml").read_text(), flags=re.M)
+    assert sorted(listed) == sorted(path.stem for path in BOOK.glob("*.ipynb"))
+
+
+@pytest.mark.parametrize(("chapter", "parameters"), OTHER_PARAMETERS.items())
+def test_a_chapter_runs_elsewhere_with_other_parameters(chapter, parameters, tmp_path):
+    path = BOOK / f"{chapter}.ipynb"
+    assert set(parameters) <= set(papermill.inspect_notebook(path))
+    verdicts = {file: file.read_bytes() for file in BOOK.glob("verdicts/*")}
+    ran = papermill.execute_notebook(
+        path, tmp_path / "out.ipynb", parameters, kernel_name="python3", cwd=tmp_path
+    )
+
+    def text(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return [o["data"]["text/plain"] for o in outputs if o["output_type"] == "execute_result"]
+
+    assert text(ran) != text(nbformat.read(path, as_version=4))
+    assert verdicts == {file: file.read_bytes() for file in BOOK.glob("verdicts/*")}
+
+
+def test_the_readme_quotes_the_verdicts():
+    with (BOOK / "verdicts/whitt.csv").open(encoding="utf-8") as file:
+        count = Counter(line["outcome"] for line in csv.DictReader(file))
+    same, different = count["reproduced"], count["differs"]
+    sentence = f"Of {same + different} printed numbers and statements, {same} are reproduced and "
+    assert f"{sentence}{different} differ" in (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("page", "loads"),
+    [
+        ('<script async src="https://example.invalid/a.js"></script>', True),
+        ('<link rel="stylesheet" href="//example.invalid/a.css">', True),
+        ("<style>p { background: url(http://example.invalid/a.png) }</style>", True),
+        ('<a class="link" href="https://example.invalid">a link</a>', False),
+        ('<img src="_images/a.png">', False),
+    ],
+)
+def test_the_site_check_finds_what_a_page_would_load(page, loads, tmp_path):
+    (tmp_path / "index.html").write_text(page)
+    command = [sys.executable, BOOK / "tools/check_site.py", tmp_path]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, "example.invalid" in done.stderr) == (loads, loads)

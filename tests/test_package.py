@@ -1,0 +1,66 @@
+import ast
+import importlib.util
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import fluidlib as fl
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {
+    "model": set(),
+    "results": {"model"},
+    "steady": {"model", "results"},
+    "simulation": {"model", "results"},
+    "plotting": {"model", "results"},
+}
+
+
+def test_importing_loads_nothing_heavy_and_changes_no_setting():
+    script = """
+import sys, warnings
+import matplotlib, numba, numpy, pandas, scipy.special, scipy.linalg
+
+def settings():
+    return repr((
+        dict.items(matplotlib.rcParams), numpy.geterr(), numpy.get_printoptions(),
+        numpy.random.get_state(), pandas.get_option("display.precision"),
+        [rule for rule in warnings.filters if rule[1:4] == (None, Warning, None)],
+    ))
+
+before = settings()
+import fluidlib
+assert settings() == before
+heavy = {"matplotlib.pyplot", "IPython", "ipykernel", "nbformat", "papermill", "plotly"}
+assert not heavy & set(sys.modules), heavy & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def parts_imported(path):
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names = [f"{base}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from ([*name.split("."), ""][1] for name in names if name.startswith("fluidlib"))
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(ROOT.glob("fluidlib/**/*.py")) - {ROOT / "fluidlib/__init__.py"}),
+    ids=lambda path: path.relative_to(ROOT).as_posix(),
+)
+def test_imports_run_one_way(path):
+    part = Path(path.relative_to(ROOT).parts[1]).stem
+    assert set(parts_imported(path)) <= MAY_IMPORT[part] | {part}
+
+
+def test_the_manual_lists_every_public_name():
+    page = (ROOT / "book/reference/api.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"auto(?:class|function):: (\w+)", page)) == sorted(fl.__all__)
