@@ -42,5 +42,6 @@ sphinx:
       # With the theme's default here, the menu button does nothing on a phone.
       navbar_persistent: []
     myst_heading_anchors: 3
+    napoleon_attr_annotations: false
     napoleon_use_ivar: true
     nb_merge_streams: true
