@@ -2,9 +2,10 @@
 
 import os
 
+import matplotlib
 from hypothesis import settings
 
-os.environ.setdefault("MPLBACKEND", "Agg")
+matplotlib.use("Agg")  # not by MPLBACKEND, which the notebooks' kernels would inherit
 os.environ.setdefault("TQDM_DISABLE", "1")
 
 # The same examples on every run. `--hypothesis-profile=explore` looks for new ones.
