@@ -11,9 +11,12 @@ import fluidlib as fl
 
 ROOT = Path(__file__).parents[1]
 MAY_IMPORT = {
+    "_compile": set(),
+    "_progress": set(),
     "model": set(),
     "results": {"model"},
     "steady": {"model", "results"},
+    "fluid": {"model", "results", "steady"},
     "simulation": {"model", "results"},
     "plotting": {"model", "results"},
 }
@@ -58,7 +61,7 @@ def parts_imported(path):
 )
 def test_imports_run_one_way(path):
     part = Path(path.relative_to(ROOT).parts[1]).stem
-    assert set(parts_imported(path)) <= MAY_IMPORT[part] | {part}
+    assert set(parts_imported(path)) <= MAY_IMPORT[part] | {part, "_compile", "_progress"}
 
 
 def test_the_manual_lists_every_public_name():

@@ -81,6 +81,12 @@ def vector(name: str, values: object, *, negative: bool = False, infinite: bool 
     return floats
 
 
+def increasing(name: str, values: Floats) -> None:
+    if (stalls := np.flatnonzero(np.diff(values) <= 0)).size:
+        earlier, later = values[stalls[0] : stalls[0] + 2]
+        raise ValueError(f"{name} must increase, but {earlier:g} is followed by {later:g}")
+
+
 def same_length(**lists: NDArray[np.generic]) -> None:
     if len({len(values) for values in lists.values()}) > 1:
         lengths = " and ".join(f"{name} has {len(values)}" for name, values in lists.items())

@@ -16,6 +16,16 @@ def stationary_rates(queue: Queue, method: str, *, fluid: bool = False) -> tuple
     """
     if not isinstance(queue, Queue):
         raise TypeError(f"{method} takes a Queue, not {type(queue).__name__}")
+    if given := queue._given("joining", "waiting_room"):
+        raise ValueError(
+            f"{method} needs arrivals that do not depend on the state, but the queue has "
+            f"{given[0]}; use fluid_equilibria, or simulate over a long time"
+        )
+    if given := queue._given("service_speed", "patience_scale"):
+        raise ValueError(
+            f"{method} takes no {given[0]}, which is for queues that change with time; "
+            "put it into the mean of the distribution, or use solve_fluid or simulate"
+        )
     rate = _steady("arrival_rate", queue.arrival_rate, method)
     servers = _steady("servers", queue.servers, method)
     if not fluid:
@@ -46,6 +56,7 @@ def _steady(name: str, function: TimeFunction, method: str) -> float:
     if value is None:
         raise ValueError(
             f"{method} needs a constant {name}, but {function!r} is time-varying; "
-            f"to freeze it at time t, use queue.replace({name}=queue.{name}_at(t))"
+            "use solve_fluid or simulate, or freeze it at time t with "
+            f"queue.replace({name}=queue.{name}_at(t))"
         )
     return value

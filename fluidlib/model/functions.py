@@ -18,6 +18,8 @@ from ._frozen import Frozen, show
 
 TimeFunction = float | Callable[[Any], Any]
 
+_MOST_JUMPS = 2_000_000
+
 
 class Sinusoid(Frozen):
     """mean + amplitude · sin(2π t / period + phase).
@@ -70,9 +72,7 @@ class Steps(Frozen):
             period=None if period is None else _checks.positive("period", period),
         )
         _checks.same_length(times=self.times, values=self.values)
-        if (stalls := np.flatnonzero(np.diff(self.times) <= 0)).size:
-            earlier, later = self.times[stalls[0] : stalls[0] + 2]
-            raise ValueError(f"times must increase, but {earlier:g} is followed by {later:g}")
+        _checks.increasing("times", self.times)
         if self.period and (span := self.times[-1] - self.times[0]) >= self.period:
             raise ValueError(
                 f"times span {span:g}, which must be less than the period, {self.period:g}; "
@@ -107,6 +107,16 @@ class _Multiple(Frozen):
         return f"{show(self.factor)} * {self.function!r}"
 
 
+class _Stretched(_Multiple):
+    """A plain callable whose argument is first divided by a constant."""
+
+    def __call__(self, t: ArrayLike) -> Any:
+        return _call(self.function, np.asarray(np.asarray(t, dtype=float) / self.factor))
+
+    def __repr__(self) -> str:
+        return f"lambda x: {self.function!r}(x / {show(self.factor)})"
+
+
 def _call(function: Callable[[Any], Any], times: Floats) -> Any:
     if times.size > 1:
         # Code written for one time fails on an array in many ways. A real fault recurs below.
@@ -117,17 +127,19 @@ def _call(function: Callable[[Any], Any], times: Floats) -> Any:
     return np.reshape([function(t) for t in times.ravel().tolist()], times.shape)
 
 
-def _evaluate(name: str, function: TimeFunction, t: ArrayLike, *, infinite: bool) -> Any:
+def _evaluate(
+    name: str, function: TimeFunction, t: ArrayLike, *, infinite: bool, variable: str = "t"
+) -> Any:
     """The values at ``t`` of a rate or a staffing level, which must be zero or more."""
     times = _checks.array("t", t, infinite=False)
     values = np.asarray(
         _call(function, times) if callable(function) else np.full_like(times, function)
     )
     if values.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must return a number for each time, but returned {values!r}")
+        raise TypeError(f"{name} must return a number for each {variable}, but returned {values!r}")
     allowed = (values >= 0) & (infinite | (values < np.inf))
     if not allowed.all():
-        where = f"{name} at t = {times[~allowed][0]:g}"
+        where = f"{name} at {variable} = {times[~allowed][0]:g}"
         _checks.nonnegative(where, float(values[~allowed][0]), infinite=infinite)
     return values.astype(float) if values.ndim else float(values)
 
@@ -158,6 +170,30 @@ def _scaled(function: TimeFunction, factor: float) -> TimeFunction:
     if isinstance(function, Steps):
         return Steps(function.times, factor * function.values, function.period)
     return _Multiple(factor, function) if callable(function) else factor * function
+
+
+def _stretched(function: Callable[[Any], Any], factor: float) -> Callable[[Any], Any]:
+    if isinstance(function, Steps):
+        period = function.period and factor * function.period
+        return Steps(factor * function.times, function.values, period)
+    return _Stretched(factor, function)
+
+
+def _jumps(function: TimeFunction | None, start: float, end: float) -> Floats:
+    """The times in (start, end] at which a `Steps` takes its next value; none for anything else."""
+    if not isinstance(function, Steps):
+        return np.empty(0)
+    times = function.times
+    if function.period:
+        first, last = (math.floor((t - times[0]) / function.period) for t in (start, end))
+        if (count := (last - first) * len(times)) > _MOST_JUMPS:
+            raise ValueError(
+                f"{function!r} jumps {count:,} times by t = {end:g}; the limit is {_MOST_JUMPS:,}"
+            )
+        times = (function.period * np.arange(first, last + 2)[:, None] + times).ravel()
+        # A jump that only rounding puts after the end has happened by then.
+        times[(times > end) & (times <= end + 4 * np.spacing(end + function.period))] = end
+    return times[(start < times) & (times <= end)]
 
 
 def _constant(function: TimeFunction) -> float | None:

@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from .._compile import compiled
 from ..model._checks import Floats
 from ..model.functions import Steps, _whole_servers
-from ._compile import compiled
 
 
 class Servers:

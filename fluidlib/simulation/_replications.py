@@ -5,15 +5,14 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
+from .._progress import progress_bar
 from ..model import _checks
 
 _Result = TypeVar("_Result")
-_SECONDS_BEFORE_PROGRESS = 3
 
 
 def settled_seed(seed: int | None) -> int:
@@ -42,16 +41,7 @@ def replicate(
     """
     workers = _cores() if workers is None else _checks.whole("workers", workers, least=1)
     lock, stopped = threading.Lock(), threading.Event()
-    # Leave `disable` unset otherwise, so that tqdm's own TQDM_DISABLE applies.
-    quiet: dict[str, Any] = {} if progress else {"disable": True}
-    bar = tqdm(
-        total=runs * arrivals,
-        unit=" arrivals",
-        unit_scale=True,
-        delay=_SECONDS_BEFORE_PROGRESS,
-        leave=False,
-        **quiet,
-    )
+    bar = progress_bar(runs * arrivals, "arrivals", shown=progress)
 
     def report(done: int) -> None:
         if stopped.is_set():

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .._compile import compiled
 from ..model._checks import Floats
-from ._compile import compiled
 
 # A float's exponent and first 7 bits are a ready-made logarithmic bin, under 0.8% wide.
 _DROPPED_BITS = 52 - 7

@@ -189,7 +189,7 @@ def test_a_result_can_be_sent_to_another_process():
 def test_long_work_shows_progress(progress):
     script = (
         "import fluidlib as fl\n"
-        "fl.simulation._replications._SECONDS_BEFORE_PROGRESS = 0\n"
+        "fl._progress._SECONDS_BEFORE_SHOWING = 0\n"
         "queue = fl.Queue(arrival_rate=1, servers=2, service=fl.Exponential(1))\n"
         f"fl.simulate_steady(queue, arrivals=1000, seed=1, progress={progress})"
     )
