@@ -15,6 +15,9 @@ from .._compile import compiled
 from ..model._checks import Floats
 from ..model.functions import Steps, _whole_servers
 
+# The times of the changes, the levels between them, the period, and the highest level.
+Schedule = tuple[Floats, Floats, float, float]
+
 
 class Servers:
     """A pool of servers that takes customers a batch at a time, in order of arrival.
@@ -23,7 +26,7 @@ class Servers:
     """
 
     def __init__(self, staffing: float | Steps, tie: float) -> None:
-        self._changes, self._levels, self._period = _schedule(staffing)
+        self._schedule = as_schedule(staffing)
         self._tie = tie
         self._heap, self._size = np.empty(0), 0
         self._earliest = -math.inf  # no later customer can start before this
@@ -32,14 +35,14 @@ class Servers:
         self, arrivals: Floats, services: Floats, patiences: Floats
     ) -> tuple[Floats, NDArray[np.bool_], Floats]:
         """Each customer's wait, whether they abandoned, and when they left."""
-        needed = int(min(self._size + len(arrivals), self._levels.max())) + 2
+        needed = int(min(self._size + len(arrivals), self._schedule[-1])) + 2
         if len(self._heap) < needed:
             self._heap = np.append(self._heap[: self._size], np.full(2 * needed, np.inf))
         waits, leaves = np.empty_like(arrivals), np.empty_like(arrivals)
         abandoned = np.empty(len(arrivals), dtype=bool)
         self._size, self._earliest = _serve(
             (arrivals, services, patiences),
-            (self._changes, self._levels, self._period),
+            self._schedule,
             (self._heap, self._size, self._earliest, self._tie),
             (waits, abandoned, leaves),
         )
@@ -51,24 +54,21 @@ class Servers:
         self._earliest -= now
 
 
-def _schedule(staffing: float | Steps) -> tuple[Floats, Floats, float]:
+def as_schedule(staffing: float | Steps) -> Schedule:
     """Level i holds from change i to change i + 1. A period of 0 means no repetition."""
     if not isinstance(staffing, Steps):
-        return np.array([-np.inf, np.inf]), _whole_servers([staffing]), 0.0
-    levels = _whole_servers(staffing.values)
-    if staffing.period and levels.any():
-        return (
-            np.append(staffing.times, staffing.times[0] + staffing.period),
-            levels,
-            staffing.period,
-        )
-    return np.concatenate([[-np.inf], staffing.times, [np.inf]]), np.append(0, levels), 0.0
+        levels = _whole_servers([staffing])
+        return np.array([-np.inf, np.inf]), levels, 0.0, levels[0]
+    times, levels, period = staffing.times, _whole_servers(staffing.values), staffing.period
+    if period and levels.any():
+        return np.append(times, times[0] + period), levels, period, levels.max()
+    return np.concatenate([[-np.inf], times, [np.inf]]), np.append(0, levels), 0.0, levels.max()
 
 
 @compiled
 def _serve(
     customers: tuple[Floats, Floats, Floats],
-    schedule: tuple[Floats, Floats, float],
+    schedule: Schedule,
     state: tuple[Floats, int, float, float],
     fates: tuple[Floats, NDArray[np.bool_], Floats],
 ) -> tuple[int, float]:
@@ -78,23 +78,13 @@ def _serve(
     staff, next_change = 0.0, -np.inf
     for i in range(len(arrivals)):
         start = max(start, arrivals[i])
-        # Move `start` on to the first moment with fewer busy servers than staff.
-        while start < np.inf:
-            if start + tie >= next_change:
-                staff, next_change = _staff_at(schedule, start + tie)
-            if size < staff:
-                break
-            if heap[0] + tie >= next_change:
-                start = next_change
-                continue
-            start = max(start, heap[0])
-            if size == staff:
-                break
-            size -= 1  # staffing has fallen, and this server goes home
-            last, heap[size] = heap[size], np.inf
-            if size:
-                _replace_first(heap, size, last)
-
+        free = start if size < staff else max(start, heap[0])
+        if size <= staff and free + tie < next_change:  # the usual case, spared the cost of a call
+            start = free
+        else:
+            size, start, staff, next_change = first_free(
+                heap, size, start, staff, next_change, schedule, tie
+            )
         offered = start - arrivals[i]
         if offered <= tie:
             offered = 0.0
@@ -105,17 +95,45 @@ def _serve(
             continue
         leaves[i] = arrivals[i] + waits[i] + services[i]
         if heap[0] <= start:
-            _replace_first(heap, size, leaves[i])
+            replace_first(heap, size, leaves[i])
         else:
-            _push(heap, size, leaves[i])
+            push(heap, size, leaves[i])
             size += 1
     return size, start
 
 
 @compiled
-def _staff_at(schedule: tuple[Floats, Floats, float], time: float) -> tuple[float, float]:
+def first_free(
+    heap: Floats,
+    size: int,
+    start: float,
+    staff: float,
+    next_change: float,
+    schedule: Schedule,
+    tie: float,
+) -> tuple[int, float, float, float]:
+    """Move ``start`` on to the first moment with fewer busy servers than staff."""
+    while start < np.inf:
+        if start + tie >= next_change:
+            staff, next_change = _staff_at(schedule, start + tie)
+        if size < staff:
+            break
+        if heap[0] + tie >= next_change:
+            _, _, period, most = schedule
+            # While even the largest shift would be busy, whole periods can be skipped.
+            start = max(next_change, heap[0] - period) if period and size >= most else next_change
+            continue
+        start = max(start, heap[0])
+        if size == staff:
+            break
+        size = pop(heap, size)  # staffing has fallen, and this server goes home
+    return size, start, staff, next_change
+
+
+@compiled
+def _staff_at(schedule: Schedule, time: float) -> tuple[float, float]:
     """The staff on duty, and the first later time at which that may change."""
-    changes, levels, period = schedule
+    changes, levels, period, _ = schedule
     shift = np.floor((time - changes[0]) / period) * period if period else 0.0
     step = min(
         max(int(np.searchsorted(changes, time - shift, side="right")) - 1, 0), len(levels) - 1
@@ -124,7 +142,7 @@ def _staff_at(schedule: tuple[Floats, Floats, float], time: float) -> tuple[floa
 
 
 @compiled
-def _replace_first(heap: Floats, size: int, value: float) -> None:
+def replace_first(heap: Floats, size: int, value: float) -> None:
     """Entries past ``size`` are infinite, so a last child without a sibling needs no test."""
     parent, child = 0, 1
     while child < size:
@@ -137,9 +155,18 @@ def _replace_first(heap: Floats, size: int, value: float) -> None:
 
 
 @compiled
-def _push(heap: Floats, size: int, value: float) -> None:
+def push(heap: Floats, size: int, value: float) -> None:
     child = size
     while child and heap[(child - 1) // 2] > value:
         heap[child] = heap[(child - 1) // 2]
         child = (child - 1) // 2
     heap[child] = value
+
+
+@compiled
+def pop(heap: Floats, size: int) -> int:
+    size -= 1
+    last, heap[size] = heap[size], np.inf
+    if size:
+        replace_first(heap, size, last)
+    return size

@@ -3,8 +3,9 @@
 import numbers
 import os
 import threading
-from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -27,21 +28,24 @@ def settled_seed(seed: int | None) -> int:
 
 
 def replicate(
-    run: Callable[[np.random.Generator, Callable[[int], None]], _Result],
+    jobs: Iterable[Callable[[np.random.Generator, Callable[[int], None]], _Result]],
+    collect: Callable[[_Result], None],
     *,
-    runs: int,
     seed: int,
     workers: int | None,
-    arrivals: int,
+    arrivals: float,
     progress: bool,
-) -> list[_Result]:
-    """Call ``run(rng, report)`` once for each run; it reports its ``arrivals`` as they are done.
+) -> None:
+    """Call ``collect(job(rng, report))`` for each job in turn. Together they report ``arrivals``.
 
-    Run i always gets child i of the seed, so the results do not depend on the number of workers.
+    Job i always gets child i of the seed, so the results do not depend on the number of workers.
+    Only a few jobs are in hand at a time, so memory does not grow with their number.
     """
     workers = _cores() if workers is None else _checks.whole("workers", workers, least=1)
     lock, stopped = threading.Lock(), threading.Event()
-    bar = progress_bar(runs * arrivals, "arrivals", shown=progress)
+    bar = progress_bar(arrivals, "arrivals", shown=progress)
+    parent = np.random.default_rng(seed)
+    in_hand: deque[Future[_Result]] = deque()
 
     def report(done: int) -> None:
         if stopped.is_set():
@@ -51,9 +55,14 @@ def replicate(
 
     with bar, ThreadPoolExecutor(workers) as pool:
         try:
-            return list(pool.map(run, np.random.default_rng(seed).spawn(runs), [report] * runs))
+            for job in jobs:
+                in_hand.append(pool.submit(job, parent.spawn(1)[0], report))
+                if len(in_hand) > 2 * workers:
+                    collect(in_hand.popleft().result())
+            while in_hand:
+                collect(in_hand.popleft().result())
         finally:
-            stopped.set()  # after an error or Ctrl-C, do not wait for the other runs
+            stopped.set()  # after an error or Ctrl-C, do not wait for the other jobs
 
 
 def _cores() -> int:

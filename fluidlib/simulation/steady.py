@@ -88,12 +88,13 @@ def simulate_steady(
             stacklevel=2,
         )
 
-    results = replicate(
-        partial(_run, queue, rate, servers, warmup, arrivals),
-        runs=runs,
+    results: list[_Run] = []
+    replicate(
+        [partial(_run, queue, rate, servers, warmup, arrivals)] * runs,
+        results.append,
         seed=seed,
         workers=workers,
-        arrivals=warmup + arrivals,
+        arrivals=runs * (warmup + arrivals),
         progress=progress,
     )
     warn_of_drift(*np.transpose([run.present_by_half for run in results]))

@@ -1,0 +1,109 @@
+"""A clock that runs at a varying rate: it reads Λ(t), the integral of the rate from 0 to t.
+
+Points spaced at mean 1 on the dial, and turned back into times, arrive at that rate (Liu and Whitt,
+section F.5). Likewise a service ends when the clock of the service speed has gone far enough.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compile import compiled
+from ..model._checks import Floats
+from ..model.functions import Sinusoid, Steps, TimeFunction, _constant, _evaluate, _jumps
+from ._cells import Function, cut_at, grid, straight_cells
+
+_EDGE, _READING, _RATE, _TILT = range(4)
+_JUST_UNDER = 1 - 2.0**-52
+
+
+class Clock(NamedTuple):
+    """The rate is a straight line in each cell. The last cell never ends, unless there is a period.
+
+    ``table`` has a column for each cell, and one more at infinity: where the cell starts, the
+    reading there, its mean rate and its tilt.
+    """
+
+    table: Floats
+    period: float
+
+
+def whole_clock(name: str, rate: TimeFunction) -> Clock | None:
+    """The clock for all time, which a plain callable cannot give."""
+    if isinstance(rate, Steps):
+        edges = np.append(0.0, _jumps(rate, 0, rate.period or np.inf))
+        edges = cut_at(edges, rate.period) if rate.period else edges
+        return _clock(edges, rate(edges), np.zeros(len(edges)), rate.period or 0.0)
+    if (level := _constant(rate)) is not None:
+        return _clock(np.zeros(1), np.array([level]), np.zeros(1), 0.0)
+    if isinstance(rate, Sinusoid):
+        edges = cut_at(grid(rate.period, rate.period), rate.period)
+        cycle = clock_over(name, lambda t: _evaluate(name, rate, t, infinite=False), edges)
+        return cycle._replace(period=rate.period)
+    return None
+
+
+def clock_over(name: str, rate: Function, edges: Floats) -> Clock:
+    """The clock up to the last edge. After that it keeps its last rate."""
+    edges, means, tilts = straight_cells(name, rate, edges)
+    return _clock(edges, np.append(means, rate(edges[-1:])), np.append(tilts, 0), 0.0)
+
+
+def _clock(edges: Floats, rates: Floats, tilts: Floats, period: float) -> Clock:
+    readings = np.append(0, np.cumsum(rates[:-1] * np.diff(edges)))
+    table = np.column_stack([np.array([edges, readings, rates, tilts]), [np.inf, np.inf, 0, 0]])
+    return Clock(table, period if readings[-1] else 0.0)
+
+
+@compiled
+def reading_at(clock: Clock, time: float) -> float:
+    table, period = clock
+    laps = np.floor(time / period) if period else 0.0
+    time = max(time - laps * period, 0.0)
+    cell = last_not_after(table[_EDGE], time)
+    spent = time - table[_EDGE, cell]
+    share = spent / (table[_EDGE, cell + 1] - table[_EDGE, cell])
+    gained = table[_RATE, cell] * spent * (1 - table[_TILT, cell] * (1 - share))
+    return laps * table[_READING, -2] + table[_READING, cell] + gained
+
+
+@compiled
+def time_at(clock: Clock, reading: float) -> float:
+    """When the clock passes this reading; infinity if it has stopped for good by then."""
+    table, period = clock
+    if reading == np.inf:
+        return np.inf
+    lap_start = 0.0
+    if period:
+        lap = table[_READING, -2]
+        laps = np.floor(reading / lap)
+        lap_start, reading = laps * period, min(max(reading - laps * lap, 0.0), lap * _JUST_UNDER)
+    cell = last_not_after(table[_READING], reading)
+    low, high, tilt = table[_EDGE, cell], table[_EDGE, cell + 1], table[_TILT, cell]
+    if table[_RATE, cell] == 0:
+        return np.inf
+    spent = (reading - table[_READING, cell]) / table[_RATE, cell]
+    if tilt and spent:  # solve the quadratic in the form that does not cancel
+        root = np.sqrt(max((1 - tilt) ** 2 + 4 * tilt * spent / (high - low), 0.0))
+        spent *= 2 / (1 - tilt + root)
+    return lap_start + min(low + spent, high)
+
+
+@compiled
+def times_at(clock: Clock, readings: Floats) -> Floats:
+    flat = readings.ravel()
+    times = np.empty_like(flat)
+    for i in range(len(flat)):
+        times[i] = time_at(clock, flat[i])
+    return times.reshape(readings.shape)
+
+
+@compiled
+def last_not_after(values: Floats, x: float) -> int:
+    """The last place in a sorted list with a value of at most x, or else 0."""
+    place, left = 0, len(values)
+    while left > 1:
+        half = left >> 1
+        place += half * (values[place + half] <= x)
+        left -= half
+    return place

@@ -1,0 +1,213 @@
+"""Take customers through a queue in order of arrival, and note its state at given times.
+
+The recursion is that of `_fcfs`: each customer's whole future is settled when they arrive, so each
+event is simply added to the first report that follows it. A report is a visitor who asks when a
+server will be free, and leaves without taking one: the answer is the potential wait.
+"""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._compile import compiled
+from ..model._checks import Floats
+from ..model.queue import Queue
+from ._capacity import Capacity
+from ._clock import last_not_after, reading_at, time_at, times_at
+from ._customers import Batch
+from ._fcfs import first_free, pop, push, replace_first
+
+_TIE = 1e-13  # times this close, relative to their size, are equal: rounding decides no one's fate
+_ARRIVED, _ENTERED, _COMPLETED, _ABANDONED, _TURNED_AWAY, _HEAD_WAIT, _POTENTIAL_WAIT = range(7)
+# Heaps of the times at which customers leave their server, the line, and the system.
+_BUSY, _LINE, _PRESENT = range(3)
+_REPORTED, _HEADED, _TAKEN = range(3, 6)
+
+
+class Door:
+    """Who is let in. ``joining`` is tabulated only as the runs come near each state."""
+
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
+        self.selective = bool(queue._given("joining", "waiting_room"))
+        room = np.inf if queue.waiting_room is None else queue.waiting_room
+        self.places = float(np.floor(room * (1 + 1e-12)))
+        self.chances = np.empty(0)
+
+    def learn(self, present: int) -> None:
+        known = self.chances
+        with suppress(Exception), np.errstate(all="ignore"):  # it may not be defined further on
+            ahead = np.arange(len(known), present + present // 8 + 1)
+            self.chances = np.append(known, self._queue._joining_at(ahead))
+            return
+        self.chances = np.append(known, self._queue._joining_at(np.arange(len(known), present + 1)))
+
+
+class _Rules(NamedTuple):
+    times: Floats
+    bounds: Floats  # report k takes the events from bounds[k] until bounds[k + 1]
+    speed_varies: bool
+    selective: bool
+    balking: bool
+    places: float
+
+
+class Paths:
+    """Several runs of one queue, side by side."""
+
+    def __init__(
+        self, queue: Queue, times: Floats, capacity: Capacity, door: Door, runs: int
+    ) -> None:
+        bounds = np.append(-np.inf, np.nextafter(times * (1 + _TIE), np.inf))
+        speed_varies, balking = queue.service_speed is not None, queue.joining is not None
+        self._rules = _Rules(times, bounds, speed_varies, door.selective, balking, door.places)
+        self._capacity, self._door = capacity, door
+        self._in_service = self._in_queue = 0  # at time 0
+        self._heaps = np.full((runs, 3, 0), np.inf)
+        # The heaps' sizes; the reports made, and those with a head of line; customers of the batch.
+        self._counts = np.zeros((runs, 6), dtype=np.int64)
+        self._notes = np.zeros((7, runs, len(times) + 1))  # the last is for all that comes later
+        self.next_start = np.zeros(runs)  # no later customer can start before this
+
+    def begin(self, work_left: Floats, waiting: Batch) -> None:
+        runs, self._in_service = work_left.shape
+        self._in_queue = waiting.arrivals.shape[1]
+        ends = np.sort(times_at(self._capacity.speed, work_left))  # a sorted list is a heap
+        self._make_room(self._in_service)
+        for heap in (_BUSY, _PRESENT):
+            self._heaps[:, heap, : self._in_service] = ends
+            self._counts[:, heap] = self._in_service
+        reports = np.searchsorted(self._rules.bounds, ends, side="right") - 1
+        np.add.at(self._notes[_COMPLETED], (np.arange(runs)[:, None], reports), 1)
+        self.take(waiting, new=False)
+
+    def take(self, batch: Batch, *, new: bool = True) -> int:
+        """Take these customers, up to the last report, and say how many that was."""
+        self._make_room(batch.arrivals.shape[1])
+        self._counts[:, _TAKEN] = 0
+        state = self._heaps, self._counts, self.next_start, self._notes
+        while (
+            present := _take(batch, new, self._rules, self._capacity, self._door.chances, state)
+        ) >= 0:
+            self._door.learn(present)
+        return int(self._counts[:, _TAKEN].sum())
+
+    @property
+    def finished(self) -> bool:
+        return bool((self._counts[:, _REPORTED] == len(self._rules.times)).all())
+
+    def columns(self, servers: Floats) -> dict[str, Floats]:
+        """Each random column, with a row for each run."""
+        notes = self._notes[:, :, :-1]
+        arrived, entered, completed, abandoned, turned_away = notes[:_HEAD_WAIT].cumsum(axis=2)
+        in_service = self._in_service + entered - completed
+        in_queue = self._in_queue + arrived - entered - abandoned
+        return {
+            "feasible_servers": np.maximum(servers, in_service),
+            "in_service": in_service,
+            "in_queue": in_queue,
+            "in_system": in_service + in_queue,
+            "head_wait": notes[_HEAD_WAIT].copy(),
+            "potential_wait": notes[_POTENTIAL_WAIT].copy(),
+            "p_wait": np.sign(notes[_POTENTIAL_WAIT]),
+            "arrived": arrived,
+            "entered": entered,
+            "completed": completed,
+            "abandoned": abandoned,
+        } | ({"turned_away": turned_away} if self._rules.selective else {})
+
+    def _make_room(self, customers: int) -> None:
+        runs, heaps, length = self._heaps.shape
+        if length < (needed := self._counts[:, :heaps].max() + customers + 2):
+            more = np.full((runs, heaps, needed + needed // 2 - length), np.inf)
+            self._heaps = np.concatenate([self._heaps, more], axis=2)
+
+
+@compiled
+def _take(
+    batch: Batch,
+    new: bool,
+    rules: _Rules,
+    capacity: Capacity,
+    chances: Floats,
+    state: tuple[Floats, NDArray[np.int64], Floats, Floats],
+) -> int:
+    """Return −1 when done, or pause and return a number present that ``chances`` lacks."""
+    arrivals, services, patiences, coins = batch
+    times, bounds, speed_varies, selective, balking, places = rules
+    schedule, speed, _ = capacity
+    heaps, counts, next_start, notes = state
+    for run in range(len(arrivals)):
+        busy, line, present = heaps[run, _BUSY], heaps[run, _LINE], heaps[run, _PRESENT]
+        n_busy, n_line, n_present, report, headed, taken = counts[run]
+        start, staff, next_change, lacking = next_start[run], 0.0, -np.inf, -1
+        while taken < arrivals.shape[1] and report < len(times):
+            arrival = arrivals[run, taken]
+            visitor = arrival >= bounds[report + 1]
+            now = times[report] if visitor else max(arrival, 0.0)
+            start = max(start, now)
+            free, tie = start if n_busy < staff else max(start, busy[0]), _TIE * start
+            if n_busy <= staff and free + tie < next_change:
+                start = free
+            else:
+                n_busy, start, staff, next_change = first_free(
+                    busy, n_busy, start, staff, next_change, schedule, tie
+                )
+            delayed = start > now * (1 + _TIE)
+            if visitor:
+                notes[_POTENTIAL_WAIT, run, report] = start - now if delayed else 0.0
+                report += 1
+                continue
+
+            if selective and new:
+                while line[0] <= now * (1 + _TIE):
+                    n_line = pop(line, n_line)
+                while present[0] <= now * (1 + _TIE):
+                    n_present = pop(present, n_present)
+                joins = not delayed or n_line < places
+                if joins and balking:
+                    if n_present >= len(chances):
+                        lacking = n_present
+                        break
+                    joins = coins[run, taken] < chances[n_present]
+                if not joins:
+                    notes[_TURNED_AWAY, run, report] += 1
+                    taken += 1
+                    continue
+
+            deadline = arrival + patiences[run, taken]
+            abandons = delayed and start > deadline * (1 + _TIE)
+            leaves_line = leaves = deadline if abandons else start if delayed else now
+            out_of_line = max(last_not_after(bounds, leaves_line), report) if delayed else report
+            notes[_ARRIVED, run, report] += new
+            notes[_ABANDONED if abandons else _ENTERED, run, out_of_line] += 1
+            # This customer heads the line at each report for which nobody earlier does.
+            for k in range(max(report, headed), out_of_line):
+                notes[_HEAD_WAIT, run, k] = max(times[k] - arrival, 0.0)
+            headed = max(headed, out_of_line)
+
+            if not abandons and start < np.inf:
+                work = services[run, taken]
+                if speed_varies:
+                    leaves = max(time_at(speed, reading_at(speed, leaves) + work), leaves)
+                else:
+                    leaves += work
+                notes[_COMPLETED, run, last_not_after(bounds, leaves)] += 1
+                if busy[0] <= start:
+                    replace_first(busy, n_busy, leaves)
+                else:
+                    push(busy, n_busy, leaves)
+                    n_busy += 1
+            if selective:
+                push(line, n_line, leaves_line)
+                push(present, n_present, leaves)
+                n_line, n_present = n_line + 1, n_present + 1
+            taken += 1
+
+        counts[run] = n_busy, n_line, n_present, report, headed, taken
+        next_start[run] = start
+        if lacking >= 0:
+            return lacking
+    return -1
