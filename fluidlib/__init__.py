@@ -10,9 +10,11 @@ Describe a system once, solve it by any method, and lay the results side by side
 (0.1667, 0.1677)
 """
 
+from .fluid.solve import solve_fluid
 from .model.atomic import Deterministic, Discrete, Empirical
 from .model.distribution import Distribution
 from .model.functions import Sinusoid, Steps
+from .model.initial import InitialContent
 from .model.parametric import (
     Erlang,
     Exponential,
@@ -26,8 +28,11 @@ from .model.phase_type import PhaseType
 from .model.queue import Queue
 from .plotting import plot, plot_ages
 from .results.steady_state import FluidSteadyState, SimulatedSteadyState, SteadyState
+from .results.trajectory import FluidTrajectory, SimulatedTrajectory, Trajectory
 from .simulation.replay import replay
 from .simulation.steady import simulate_steady
+from .simulation.transient import simulate
+from .steady.equilibria import fluid_equilibria
 from .steady.exact import steady_exact
 from .steady.fluid import steady_fluid
 
@@ -41,21 +46,28 @@ __all__ = [
     "Erlang",
     "Exponential",
     "FluidSteadyState",
+    "FluidTrajectory",
     "Gamma",
     "HyperExponential",
+    "InitialContent",
     "Lognormal",
     "PhaseType",
     "Queue",
     "SimulatedSteadyState",
+    "SimulatedTrajectory",
     "Sinusoid",
     "SteadyState",
     "Steps",
+    "Trajectory",
     "Uniform",
     "Weibull",
+    "fluid_equilibria",
     "plot",
     "plot_ages",
     "replay",
+    "simulate",
     "simulate_steady",
+    "solve_fluid",
     "steady_exact",
     "steady_fluid",
 ]

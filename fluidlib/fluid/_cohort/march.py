@@ -1,0 +1,151 @@
+"""One run through time, in steps that adapt to the solution."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compile import compiled
+from ...model._checks import Floats
+from .line import Records, admit, cohort_at, mean_level, oldest_survivor
+from .pool import in_service, record_entry
+
+# The inputs, straight between rows. `staff` is what the initial content leaves free, and `work`
+# counts mean service times for exponential service.
+GRID = np.dtype([("time", float), ("arrived", float), ("staff", float), ("work", float)])
+
+_ROUNDING = 1e-13
+
+
+class Limits(NamedTuple):
+    allowance: float  # how far an amount may bend away from a straight line in one step
+    precision: float  # relative, in filling the room
+    instant: float  # times closer than this are simultaneous
+    longest_step: float
+    longest_patience: float
+    horizon: float  # from here on, stop as soon as a server is free
+
+
+@compiled
+def march(
+    grid: Records,
+    line: tuple[Records, Records],
+    service: tuple[Records, Records, Records],
+    limits: Limits,
+    path: Records,
+    last: int,
+    batch_ends: Floats,
+) -> tuple[int, Floats]:
+    """Extend ``path`` from row ``last`` until the grid ends, or the path is full.
+
+    ``batch_ends`` are the times at which part of a batch will finish all at once. They are handed
+    back with the new last row. Exponential service has no tables, since it needs no history.
+    """
+    curve, pieces, atoms = service
+    cohorts, instant, allowance = line[0], limits.instant, limits.allowance
+    rows = np.full(len(pieces) + len(atoms), last, np.intp)
+    due = list(batch_ends)
+    cell, cohort, survival = 0, 0, 1.0
+    step = min(limits.longest_step, grid[-1].time - grid[0].time)
+    entry_rate = head_speed = growth = 0.0
+    opening = last == 1  # a step of no length lets in those who are waiting at time 0
+    while last + 2 < len(path):
+        old = path[last]
+        now = old.time
+        if not opening and (now >= grid[-1].time or (now >= limits.horizon and old.balance > 0)):
+            break
+        while cell < len(grid) - 2 and grid[cell + 1].time <= now:
+            cell += 1
+        while due[0] <= now + instant / 4:
+            heapq.heappop(due)
+        end = now if opening else _step_end(grid, cell, now, step, due[0], instant)
+        length = end - now
+        sudden = length <= 2 * instant
+        tail, staff, work = _inputs(grid, cell, end)
+
+        # How much of the earlier fluid is still in service, and what share of any new fluid.
+        if len(pieces):
+            kept = in_service(pieces, atoms, path, last, rows, end)[0]
+            staying = mean_level(curve, 0.0, 0.0 if sudden else length)
+        else:
+            done = work - _inputs(grid, cell, now)[2]
+            lost = -math.expm1(-done)
+            kept, staying = old.busy * math.exp(-done), lost / done if done > 0 else 1.0
+
+        noise = _ROUNDING * (abs(staff) + (old.entered if len(pieces) else 0.0))
+        room = (staff - kept) / staying if staff - kept > noise else 0.0
+        cohort = cohort_at(cohorts, cohort, old.head)
+        head, entered, weight = tail, tail - old.head, 1.0
+        empty = old.head == _inputs(grid, cell, now)[0]
+        blocked = entered > (room + noise if empty and room else 0.0)
+        if blocked and room:
+            search = (survival, limits.precision)
+            head, entered = admit(line, cohort, (old.head, tail), (now, end), room, search)
+            blocked = entered >= room
+            weight = entered / (head - old.head) if head > old.head else 1.0
+        elif blocked:
+            longest = limits.longest_patience
+            head, entered = oldest_survivor(cohorts, cohort, old.head, tail, end, longest), 0.0
+        busy = kept + entered * staying
+        spare = staff - busy if abs(staff - busy) > 2 * noise else 0.0
+
+        # Compare with going straight on. Far from the staffing, the amount in service is free to
+        # bend, since it affects nothing and is worked out afresh for the report.
+        if not sudden or (step <= 2 * instant and not opening):
+            bend = max(
+                abs(entered - entry_rate * length),
+                abs(head - old.head - head_speed * length) * weight,
+                abs(busy - old.busy - growth * length) - max(min(spare, old.spare), 0.0) / 4,
+            )
+            change = 0.9 * math.sqrt(allowance / max(bend, allowance * 1e-6))
+            if bend > allowance and not sudden:
+                step = max(length * max(change, 0.1), instant)
+                continue
+            step = min(max(min(length * change, 4 * step), instant), limits.longest_step)
+            entry_rate, head_speed = entered / length, (head - old.head) / length
+            growth = (busy - old.busy) / length
+
+        balance = min(staff - kept - (tail - old.head) * staying, 0.0) if blocked else spare
+        if sudden:
+            record_entry(path, last, end, 0.0)
+            last += 1
+            for atom in atoms:  # the largest come first
+                if entered * atom.share < allowance / 4:
+                    break
+                heapq.heappush(due, end + atom.age + instant / 2)
+        record_entry(path, last, end, entered)
+        last += 1
+        new = path[last]
+        new.head, new.busy, new.spare, new.balance = head, busy, spare, balance
+        new.blocked = blocked
+        survival, opening = max(weight, 1e-280), False
+    return last, np.array(due)
+
+
+@compiled
+def _step_end(
+    grid: Records, cell: int, now: float, step: float, batch_end: float, instant: float
+) -> float:
+    """Stop at each row of the grid, and just before and at the end of each batch."""
+    stop = batch_end - instant if batch_end - now > 1.5 * instant else batch_end
+    stop = min(stop, grid[cell + 1].time)
+    end = stop if stop - now <= step else now + (stop - now) / np.ceil((stop - now) / step)
+    if end - now <= 2 * instant:  # take in all that is simultaneous with it
+        while cell < len(grid) - 1 and grid[cell + 1].time <= now + 2 * instant:
+            cell += 1
+        end = max(end, grid[cell].time)
+    return end
+
+
+@compiled
+def _inputs(grid: Records, cell: int, time: float) -> tuple[float, float, float]:
+    while cell < len(grid) - 1 and grid[cell + 1].time <= time:
+        cell += 1
+    left, right = grid[cell], grid[min(cell + 1, len(grid) - 1)]
+    part = (time - left.time) / (right.time - left.time) if time > left.time else 0.0
+    return (
+        min(left.arrived + part * (right.arrived - left.arrived), right.arrived),
+        left.staff + part * (right.staff - left.staff),
+        left.work + part * (right.work - left.work),
+    )
