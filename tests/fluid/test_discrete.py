@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import families, markov, powers_of_ten
 from scipy import integrate, stats
 
 import fluidlib as fl
+from models import families, markov, powers_of_ten
 
 WAVE = fl.Sinusoid(1, 0.6)
 BASE = markov(1.5, 1, fl.Exponential(2))

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from models import FAMILIES, markov, measures, powers_of_ten
 from scipy import optimize, special
 
 import fluidlib as fl
+from models import FAMILIES, markov, measures, powers_of_ten
 
 
 def crowd(x):
