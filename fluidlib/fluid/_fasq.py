@@ -205,8 +205,8 @@ def _starts_overloaded(stretch: Stretch, state: Floats) -> bool:
 def _check_no_jump(before: Piece, after: Piece, t: float) -> None:
     if not math.isclose(before(t), after(t), rel_tol=0, abs_tol=10 * (before.error + after.error)):
         refuse(
-            f"servers jumps from {before(t):.10g} to {after(t):.10g} at t = {t:.6g}",
-            "staffing with a derivative",
+            f"servers jumps from {before(t):.13g} to {after(t):.13g} at t = {t:.6g}",
+            "staffing with a finite derivative",
             "Assumption 2.2",
         )
 

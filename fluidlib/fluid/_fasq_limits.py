@@ -36,8 +36,9 @@ def check_event(event: str | None, t: float, wait: float) -> None:
     if event == NO_SERVERS:
         refuse(f"servers is zero at t = {t:.6g}", "positive staffing", "Assumption 4.3")
     if event == NO_ARRIVALS:
+        came = t - wait if t - wait > 1e-12 * t else 0
         refuse(
-            f"arrival_rate is zero, or nearly, at t = {t - wait:.6g}, during an overload",
+            f"arrival_rate is zero, or nearly, at t = {came:.6g}, during an overload",
             "to divide by it",
             "Assumption 4.2",
         )

@@ -387,6 +387,8 @@ REFUSED = [
     ({"arrival_rate": fl.Sinusoid(4, 4), "patience": None}, "zero.* at t = 4.71.*4.2"),
     ({"arrival_rate": lambda t: max(4 - t, 0)}, "arrival_rate is zero.* at t = 4,.*4.2"),
     ({"arrival_rate": 0, "initial": waiting(fl.Uniform(0, 1))}, "arrival_rate is zero.*4.2"),
+    ({"arrival_rate": 0, "initial": fl.InitialContent(in_service=2)}, "zero.* at t = 0,.*4.2"),
+    ({"servers": lambda t: 1 + np.sqrt(t)}, "finite derivative.*2.2"),
     ({"arrival_rate": lambda t: np.float32(2 + np.sin(t))}, "too rough.*2.2"),
     *(({"patience": family(1)}, "has atoms.*2.2") for family in ATOMIC.values()),
     ({"patience": stats.poisson(3)}, "has atoms.*2.2"),
