@@ -7,7 +7,6 @@ further if a run turns out to need it.
 
 import math
 import threading
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +14,12 @@ import numpy as np
 from ..model._checks import Floats
 from ..model.functions import Sinusoid, Steps, _constant, _whole_servers
 from ..model.queue import Queue
-from ._cells import as_far_as_defined, cut_at, grid, straight_cells
+from ._cells import TableTooLongError, as_far_as_defined, cut_at, grid, straight_cells
 from ._clock import Clock, clock_over, whole_clock
 from ._fcfs import Schedule, as_schedule
 
 _MOST_CHANGES = 5_000_000
+_BISECTIONS = 53  # to the last digit
 _FURTHEST = 1000  # times the length of the simulation: where the search for a server ends
 
 
@@ -53,10 +53,10 @@ class Outlook:
         known = used.known_until
         if start <= known:
             return True
-        if start == math.inf and known >= self._furthest:
+        if known >= self._furthest:
             self.gave_up = True
             return True
-        wanted = 2 * start if start < math.inf else 8 * max(known, self._scale)
+        wanted = min(2 * start, 8 * known or self._scale, self._furthest)  # `start` is a guess
         with self._lock:
             if self.capacity is used:
                 try:
@@ -95,25 +95,26 @@ def _whole_schedule(queue: Queue) -> Schedule | None:
 
 
 def _changes(queue: Queue, edges: Floats) -> tuple[Floats, Floats]:
-    """Time 0 and each time at which ⌈s(t)⌉ changes, to the last digit; and the levels from then."""
-    finite = partial(np.minimum, 1e15)
-    edges, _, _ = straight_cells("servers", lambda t: finite(queue.servers_at(t)), edges)
+    """Time 0 and each time at which ⌈s(t)⌉ changes; and the levels from then on."""
+    edges, _, _ = straight_cells("servers", lambda t: np.minimum(queue.servers_at(t), 1e15), edges)
     levels = _whole_servers(queue.servers_at(edges))
-    found = [np.array([edges[:1], levels[:1]])]
-    # Halve every cell whose ends differ, until no time is left between them.
+    # Bisect every cell whose ends differ. If both halves hold a change, the second is a new cell.
     cells = np.array([edges[:-1], edges[1:], levels[:-1], levels[1:]])
-    while (cells := cells[:, cells[2] != cells[3]]).size:
+    cells = cells.compress(levels[:-1] != levels[1:], axis=1)
+    for _ in range(_BISECTIONS):
+        low, high, before, after = cells
+        middle = (low + high) / 2
+        level = _whole_servers(queue.servers_at(middle))
+        early = level != before
+        twice = early & (level != after)
+        new = np.array([middle[twice], high[twice], level[twice], after[twice]])
+        low[:], high[:] = np.where(early, low, middle), np.where(early, middle, high)
+        after[twice] = level[twice]
+        cells = np.hstack([cells, new]) if new.size else cells
         if cells.shape[1] > _MOST_CHANGES:
-            raise ValueError(
+            raise TableTooLongError(
                 f"servers changes by a whole server more than {_MOST_CHANGES:,} times by "
                 f"t = {edges[-1]:g}; give it as Steps, with fewer and larger changes"
             )
-        middle = (cells[0] + cells[1]) / 2
-        split = (cells[0] < middle) & (middle < cells[1])
-        found.append(cells[1::2, ~split])
-        (low, high, before, after), middle = cells[:, split], middle[split]
-        level = _whole_servers(queue.servers_at(middle))
-        cells = np.hstack([[low, middle, before, level], [middle, high, level, after]])
-    times, levels = np.hstack(found)
-    order = np.argsort(times)
-    return times[order], levels[order]
+    _, times, _, after = cells[:, np.argsort(cells[1])]
+    return np.append(0, times), np.append(levels[0], after)

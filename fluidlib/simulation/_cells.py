@@ -6,7 +6,6 @@ it, so a longer table begins with the shorter one, and a longer simulation with 
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +20,10 @@ _NODES = (1 + math.sqrt(3 / 7) * np.array([-math.sqrt(7 / 3), -1, 0, 1, math.sqr
 _WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
 _MOST_CELLS = 4_000_000
 _MOST_HALVINGS = 40
+
+
+class TableTooLongError(ValueError):
+    """A function has more detail than can be kept."""
 
 
 def grid(scale: float, end: float) -> Floats:
@@ -45,13 +48,14 @@ def as_far_as_defined(
     """
     edges = grid(scale, wanted)
     with np.errstate(all="ignore"):
-        with suppress(Exception):
-            return tabulate(edges), edges[-1]
-        shortest = tabulate(cut_at(edges, needed))
-        for end in needed + (wanted - needed) / 4.0 ** np.arange(1, 5):
-            with suppress(Exception):
+        for end in (edges[-1], *(needed + (edges[-1] - needed) / 4**k for k in range(1, 5))):
+            try:
                 return tabulate(cut_at(edges, end)), end
-    return shortest, needed
+            except TableTooLongError:
+                raise
+            except Exception:  # a real fault recurs below
+                continue
+        return tabulate(cut_at(edges, needed)), needed
 
 
 def straight_cells(name: str, function: Function, edges: Floats) -> tuple[Floats, Floats, Floats]:
@@ -80,7 +84,7 @@ def straight_cells(name: str, function: Function, edges: Floats) -> tuple[Floats
         if not rough.any():
             break
         if (count := count + int(rough.sum())) > _MOST_CELLS:
-            raise ValueError(
+            raise TableTooLongError(
                 f"{name} varies too fast to follow up to t = {edges[-1]:g} in {_MOST_CELLS:,} "
                 "pieces; give it as a Sinusoid or Steps, or simulate a shorter time"
             )

@@ -83,7 +83,7 @@ def _serve(
             start = free
         else:
             size, start, staff, next_change = first_free(
-                heap, size, start, staff, next_change, schedule, tie
+                heap, size, start, staff, next_change, schedule, tie, 1.0
             )
         offered = start - arrivals[i]
         if offered <= tie:
@@ -111,14 +111,18 @@ def first_free(
     next_change: float,
     schedule: Schedule,
     tie: float,
+    stretch: float,
 ) -> tuple[int, float, float, float]:
-    """Move ``start`` on to the first moment with fewer busy servers than staff."""
+    """Move ``start`` on to the first moment with fewer busy servers than staff.
+
+    A change of staff by ``t * stretch + tie`` counts as having happened at t.
+    """
     while start < np.inf:
-        if start + tie >= next_change:
-            staff, next_change = _staff_at(schedule, start + tie)
+        if start * stretch + tie >= next_change:
+            staff, next_change = _staff_at(schedule, start * stretch + tie)
         if size < staff:
             break
-        if heap[0] + tie >= next_change:
+        if heap[0] * stretch + tie >= next_change:
             _, _, period, most = schedule
             # While even the largest shift would be busy, whole periods can be skipped.
             start = max(next_change, heap[0] - period) if period and size >= most else next_change

@@ -19,7 +19,7 @@ from ._clock import last_not_after, reading_at, time_at, times_at
 from ._customers import Batch
 from ._fcfs import first_free, pop, push, replace_first
 
-_TIE = 1e-13  # times this close, relative to their size, are equal: rounding decides no one's fate
+_TIE = 1 + 1e-13  # times within this factor are equal, so that rounding decides nobody's fate
 _ARRIVED, _ENTERED, _COMPLETED, _ABANDONED, _TURNED_AWAY, _HEAD_WAIT, _POTENTIAL_WAIT = range(7)
 # Heaps of the times at which customers leave their server, the line, and the system.
 _BUSY, _LINE, _PRESENT = range(3)
@@ -60,7 +60,7 @@ class Paths:
     def __init__(
         self, queue: Queue, times: Floats, capacity: Capacity, door: Door, runs: int
     ) -> None:
-        bounds = np.append(-np.inf, np.nextafter(times * (1 + _TIE), np.inf))
+        bounds = np.append(-np.inf, np.nextafter(times * _TIE, np.inf))
         speed_varies, balking = queue.service_speed is not None, queue.joining is not None
         self._rules = _Rules(times, bounds, speed_varies, door.selective, balking, door.places)
         self._capacity, self._door = capacity, door
@@ -104,13 +104,15 @@ class Paths:
         arrived, entered, completed, abandoned, turned_away = notes[:_HEAD_WAIT].cumsum(axis=2)
         in_service = self._in_service + entered - completed
         in_queue = self._in_queue + arrived - entered - abandoned
+        # A start beyond all that is known of the capacity is taken never to come.
+        known = self._rules.times + notes[_POTENTIAL_WAIT] <= self._capacity.known_until * _TIE
         return {
             "feasible_servers": np.maximum(servers, in_service),
             "in_service": in_service,
             "in_queue": in_queue,
             "in_system": in_service + in_queue,
             "head_wait": notes[_HEAD_WAIT].copy(),
-            "potential_wait": notes[_POTENTIAL_WAIT].copy(),
+            "potential_wait": np.where(known, notes[_POTENTIAL_WAIT], np.inf),
             "p_wait": np.sign(notes[_POTENTIAL_WAIT]),
             "arrived": arrived,
             "entered": entered,
@@ -148,23 +150,23 @@ def _take(
             visitor = arrival >= bounds[report + 1]
             now = times[report] if visitor else max(arrival, 0.0)
             start = max(start, now)
-            free, tie = start if n_busy < staff else max(start, busy[0]), _TIE * start
-            if n_busy <= staff and free + tie < next_change:
+            free = start if n_busy < staff else max(start, busy[0])
+            if n_busy <= staff and free * _TIE < next_change:  # the usual case, as in `_fcfs`
                 start = free
             else:
                 n_busy, start, staff, next_change = first_free(
-                    busy, n_busy, start, staff, next_change, schedule, tie
+                    busy, n_busy, start, staff, next_change, schedule, 0.0, _TIE
                 )
-            delayed = start > now * (1 + _TIE)
+            delayed = start > now * _TIE
             if visitor:
                 notes[_POTENTIAL_WAIT, run, report] = start - now if delayed else 0.0
                 report += 1
                 continue
 
             if selective and new:
-                while line[0] <= now * (1 + _TIE):
+                while line[0] <= now * _TIE:
                     n_line = pop(line, n_line)
-                while present[0] <= now * (1 + _TIE):
+                while present[0] <= now * _TIE:
                     n_present = pop(present, n_present)
                 joins = not delayed or n_line < places
                 if joins and balking:
@@ -178,7 +180,7 @@ def _take(
                     continue
 
             deadline = arrival + patiences[run, taken]
-            abandons = delayed and start > deadline * (1 + _TIE)
+            abandons = delayed and start > deadline * _TIE
             leaves_line = leaves = deadline if abandons else start if delayed else now
             out_of_line = max(last_not_after(bounds, leaves_line), report) if delayed else report
             notes[_ARRIVED, run, report] += new
