@@ -57,6 +57,8 @@ def array(name: str, values: object, *, negative: bool = True, infinite: bool = 
         raise TypeError(
             f"{name} must be plain numbers (times all in one unit), not {reprlib.repr(values)}"
         ) from None
+    if np.isfinite(floats).all() and (negative or not (floats < 0).any()):
+        return floats
     faults = {"NaN": np.isnan(floats)}
     if not negative:
         faults["negative"] = floats < 0

@@ -45,7 +45,7 @@ class Sinusoid(Frozen):
         )
 
     def __call__(self, t: ArrayLike) -> Any:
-        angle = 2 * math.pi * _checks.array("t", t, infinite=False) / self.period + self.phase
+        angle = 2 * math.pi / self.period * _checks.array("t", t, infinite=False) + self.phase
         values = self.mean + self.amplitude * np.sin(angle)
         return values if values.ndim else float(values)
 
@@ -131,10 +131,12 @@ def _evaluate(
     name: str, function: TimeFunction, t: ArrayLike, *, infinite: bool, variable: str = "t"
 ) -> Any:
     """The values at ``t`` of a rate or a staffing level, which must be zero or more."""
+    if isinstance(function, Sinusoid) and function.mean >= abs(function.amplitude):
+        return function(t)
     times = _checks.array("t", t, infinite=False)
-    values = np.asarray(
-        _call(function, times) if callable(function) else np.full_like(times, function)
-    )
+    if not callable(function):
+        return np.full_like(times, function) if times.ndim else function
+    values = np.asarray(_call(function, times))
     if values.dtype.kind not in "biuf":
         raise TypeError(f"{name} must return a number for each {variable}, but returned {values!r}")
     allowed = (values >= 0) & (infinite | (values < np.inf))

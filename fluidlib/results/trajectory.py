@@ -17,13 +17,14 @@ _COLUMNS = (
     *("head_wait", "potential_wait", "entry_rate", "completion_rate", "abandon_rate"),
     *("arrived", "entered", "completed", "abandoned", "turned_away", "in_system_var", "p_wait"),
 )
+_HEADINGS = pd.Index(_COLUMNS)
 _SHOWN = ["in_service", "in_queue", "in_system", "head_wait", "abandoned"]
 
 
 def _table(times: Floats, columns: dict[str, Floats]) -> pd.DataFrame:
-    names = sorted(columns, key=_COLUMNS.index)
-    values = np.column_stack([columns[name] for name in names])
-    return pd.DataFrame(values, index=pd.Index(times, name="time"), columns=names)
+    places = sorted(map(_COLUMNS.index, columns))
+    values = np.array([columns[_COLUMNS[place]] for place in places], dtype=float).T
+    return pd.DataFrame(values, pd.Index(times, name="time"), _HEADINGS.take(places), copy=False)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -13,31 +13,23 @@ from ..._compile import compiled
 from ...model._checks import Floats
 
 Records = NDArray[Any]
+_Point = tuple[int, float, float]  # on a curve: the piece, the age and the level
 
 # A survival function, straight between rows. `beyond` is the area under the rest of it.
-CURVE = np.dtype([("age", float), ("level", float), ("beyond", float)])
+CURVE = np.dtype([("age", float), ("level", float), ("slope", float), ("beyond", float)])
 # The edges of the cohorts: a time of arrival, the place in line, λ, and the scale of patience.
 COHORTS = np.dtype([("time", float), ("place", float), ("rate", float), ("scale", float)])
-
-_GONE = 1e-18  # of a cohort's own size, or less for the old fluid that was there at the start
 
 
 @compiled
 def mean_level(curve: Records, young: float, old: float) -> float:
     """The average of a survival function between two ages, or its value if they are equal."""
-    young, old = max(min(young, old), 0.0), max(young, old, 0.0)
-    first = _piece(curve, young)
-    if first == len(curve) - 1 or old <= curve[first + 1].age:
-        return _level(curve, first, (young + old) / 2)
-    last = _piece(curve, old)
-    left, right = curve[first + 1], curve[last]
-    start, end = _level(curve, first, young), _level(curve, last, old)
-    area = (left.age - young) * (start + left.level) + (old - right.age) * (right.level + end)
-    return min(max((area / 2 + (left.beyond - right.beyond)) / (old - young), end), start)
+    first, last = _find(curve, young), _find(curve, old)
+    return _between(curve, _point(curve, first, young), _point(curve, last, old))
 
 
 @compiled
-def _piece(curve: Records, age: float) -> int:
+def _find(curve: Records, age: float) -> int:
     low, size = 0, len(curve)
     while size > 1:
         half = size // 2
@@ -47,12 +39,25 @@ def _piece(curve: Records, age: float) -> int:
 
 
 @compiled
-def _level(curve: Records, piece: int, age: float) -> float:
-    left = curve[piece]
-    if piece == len(curve) - 1:
-        return left.level
-    right = curve[piece + 1]
-    return right.level + (left.level - right.level) * (right.age - age) / (right.age - left.age)
+def _point(curve: Records, near: int, age: float) -> _Point:
+    """Walk along the curve from a piece that is ``near`` this age."""
+    age = max(age, 0.0)
+    while curve[near].age > age:
+        near -= 1
+    while near < len(curve) - 1 and curve[near + 1].age <= age:
+        near += 1
+    piece = curve[near]
+    return near, age, max(piece.level + piece.slope * (age - piece.age), 0.0)
+
+
+@compiled
+def _between(curve: Records, one: _Point, other: _Point) -> float:
+    (first, young, start), (last, old, end) = (one, other) if one[1] < other[1] else (other, one)
+    if first == last:
+        return (start + end) / 2
+    left, right = curve[first + 1], curve[last]
+    area = (left.age - young) * (start + left.level) + (old - right.age) * (right.level + end)
+    return min(max((area / 2 + (left.beyond - right.beyond)) / (old - young), end), start)
 
 
 @compiled
@@ -64,21 +69,20 @@ def cohort_at(cohorts: Records, cohort: int, place: float) -> int:
 
 
 @compiled
-def _arrival(cohorts: Records, cohort: int, place: float) -> tuple[float, float, float]:
-    """When this place arrived, at what rate, and with what scale of patience."""
+def _arrival(cohorts: Records, cohort: int, place: float) -> tuple[float, float]:
+    """When this place arrived, and with what scale of patience."""
     first, last = cohorts[cohort], cohorts[cohort + 1]
     size = last.place - first.place
     rest = (last.place - place) / size if size > 0 else 0.0
     return (
         last.time - rest * (last.time - first.time),
-        last.rate - rest * (last.rate - first.rate),
         last.scale - rest * (last.scale - first.scale),
     )
 
 
 @compiled
 def _age(cohorts: Records, cohort: int, place: float, now: float) -> float:
-    came, _, scale = _arrival(cohorts, cohort, place)
+    came, scale = _arrival(cohorts, cohort, place)
     return (now - came) / scale
 
 
@@ -87,16 +91,20 @@ def _survivors(
     cohorts: Records, curve: Records, cohort: int, head: float, to: float, start: float, end: float
 ) -> float:
     """What is left of the places from ``head`` to ``to``, if called evenly from start to end."""
-    total, place = 0.0, head
+    if to <= head:
+        return 0.0
+    total, place, pace = 0.0, head, (end - start) / (to - head)
+    age = _age(cohorts, cohort, head, start)
+    point = _point(curve, _find(curve, age), age)
     while place < to:
-        stop = min(cohorts[cohort + 1].place, to)
-        if stop > place:
-            pace = (end - start) / (to - head)
-            first = _age(cohorts, cohort, place, start + (place - head) * pace)
-            last = _age(cohorts, cohort, stop, end - (to - stop) * pace)
-            total += (stop - place) * mean_level(curve, first, last)
-            place = stop
-        cohort += 1
+        edge, passed = cohorts[cohort + 1], point
+        if edge.place <= to:
+            stop, age = edge.place, (end - (to - edge.place) * pace - edge.time) / edge.scale
+        else:
+            stop, age = to, _age(cohorts, cohort, to, end)
+        point = _point(curve, passed[0], age)
+        total += (stop - place) * _between(curve, passed, point)
+        place, cohort = stop, cohort + 1
     return total
 
 
@@ -116,22 +124,29 @@ def admit(
     step: tuple[float, float],
     room: float,
     search: tuple[float, float],
-) -> tuple[float, float]:
-    """Fill ``room`` from the head of the line: the head's new place, and the amount let in.
+) -> tuple[float, float, float, float]:
+    """Fill ``room`` from the head of the line.
+
+    The results are the head's new place, the amount let in, the change in the head's age, and the
+    survival just short of that age if it is all but standing still.
 
     Averaging the survival over the step is of second order, but makes the head zigzag about an age
     at which patience runs out abruptly. There, use the survival at the end of the step instead.
     """
-    (cohorts, curve), (start, end) = line, step
+    (cohorts, curve), (head, tail), (start, end) = line, places, step
     place, entered = _fill(line, cohort, places, step, room, search, False)
-    before = _age(cohorts, cohort, places[0], start)
-    after = _age_behind(cohorts, cohort, place, end)
-    ageing = (end - start) / cohorts[cohort].scale
+    before, after = _age(cohorts, cohort, head, start), _age_behind(cohorts, cohort, place, end)
+    ageing, survival = (end - start) / cohorts[cohort].scale, 0.0
     if ageing > 2 * abs(after - before):
         first, last = mean_level(curve, before, before), mean_level(curve, after, after)
-        if ageing * abs(last - first) > 2 * abs(after - before) * max(first, last):
-            return _fill(line, cohort, places, step, room, search, True)
-    return place, entered
+        survival = max(first, last)
+        if ageing * abs(last - first) > 2 * abs(after - before) * survival:
+            near = min(place + 2 * (place - head), tail)  # further on there may be other roots
+            steady = _fill(line, cohort, (head, near), step, room, search, True)
+            if steady[0] < near or near == tail:
+                place, entered = steady
+                after = _age_behind(cohorts, cohort, place, end)
+    return place, entered, (after - before) * cohorts[cohort].scale, survival
 
 
 @compiled
@@ -193,54 +208,76 @@ def oldest_survivor(
 
 
 @compiled
-def census(
-    cohorts: Records, curve: Records, heads: Floats, tails: Floats, times: Floats, margin: float
-) -> tuple[Floats, Floats]:
-    """At increasing times: the amount present, and the rate at which it is dwindling.
-
-    The rate leaves out the ``margin`` of ages next to the head.
-    """
-    amounts, rates = np.zeros(len(times)), np.zeros(len(times))
-    oldest, cohort = 0, 0
+def census(cohorts: Records, curve: Records, heads: Floats, tails: Floats, times: Floats) -> Floats:
+    """At increasing times, the amount that is left of the places from head to tail."""
+    amounts, cohort = np.zeros(len(times)), 0
     for i, now in enumerate(times):
-        oldest = cohort_at(cohorts, oldest, heads[i])
-        cohort = max(cohort, oldest)
-        while cohort < len(cohorts) - 2 and _has_gone(cohorts, curve, cohort, now):
-            cohort += 1
+        cohort = _first_left(cohorts, curve, cohort_at(cohorts, cohort, heads[i]), now)
         head = max(heads[i], cohorts[cohort].place)
         amounts[i] = _survivors(cohorts, curve, cohort, head, tails[i], now, now)
-        since = _arrival(cohorts, oldest, heads[i])[0] + margin
-        rates[i] = _loss_rate(cohorts, curve, cohort, since, now)
-    return amounts, rates
+    return amounts
 
 
 @compiled
-def _has_gone(cohorts: Records, curve: Records, cohort: int, now: float) -> bool:
-    first, last = cohorts[cohort], cohorts[cohort + 1]
-    age = min((now - first.time) / first.scale, (now - last.time) / last.scale)
-    return last.time < now and mean_level(curve, age, age) <= (_GONE if last.time > 0 else 0)
+def loss_rates(cohorts: Records, curve: Records, since: Floats, times: Floats) -> Floats:
+    """At increasing times, the rate at which those who arrived after ``since`` are leaving."""
+    rates, cohort = np.zeros(len(times)), 0
+    for i, now in enumerate(times):
+        while cohort < len(cohorts) - 2 and cohorts[cohort + 1].time < since[i]:
+            cohort += 1
+        cohort = _first_left(cohorts, curve, cohort, now)
+        rates[i] = _loss_rate(cohorts, curve, cohort, since[i], now)
+    return rates
+
+
+@compiled
+def _first_left(cohorts: Records, curve: Records, cohort: int, now: float) -> int:
+    """Pass over the cohorts that have dwindled to nothing."""
+    while cohort < len(cohorts) - 2:
+        first, last = cohorts[cohort], cohorts[cohort + 1]
+        age = min((now - first.time) / first.scale, (now - last.time) / last.scale)
+        if last.time >= now or mean_level(curve, age, age) > 0:
+            break
+        cohort += 1
+    return cohort
 
 
 @compiled
 def _loss_rate(cohorts: Records, curve: Records, cohort: int, since: float, now: float) -> float:
     """∫ λ(t − x) dF(x) over those who arrived after ``since``, by parts within each cohort."""
-    total = 0.0
-    while cohort < len(cohorts) - 1 and cohorts[cohort].time < now:
-        first, last = cohorts[cohort], cohorts[cohort + 1]
-        start, end, width = max(first.time, since), min(last.time, now), last.time - first.time
-        if end > start and last.place > first.place:
-            near, far = (end - first.time) / width, (start - first.time) / width
-            scale = first.scale + (near + far) / 2 * (last.scale - first.scale)
-            young, old = (now - end) / scale, (now - start) / scale
-            early = late = (last.place - first.place) / width
-            if first.time >= 0:
-                early = first.rate + far * (last.rate - first.rate)
-                late = first.rate + near * (last.rate - first.rate)
-            middle = mean_level(curve, young, old)
-            total += late * (mean_level(curve, young, young) - middle)
-            total += early * (middle - mean_level(curve, old, old))
-        cohort += 1
+    total, start = 0.0, max(cohorts[cohort].time, since)
+    early, scale = _at_time(cohorts, cohort, start)
+    point = _point(curve, _find(curve, (now - start) / scale), (now - start) / scale)
+    while cohort < len(cohorts) - 1 and start < now:
+        first, last, passed = cohorts[cohort], cohorts[cohort + 1], point
+        end = min(last.time, now)
+        late, scale = (last.rate, last.scale) if end < now else _at_time(cohorts, cohort, now)
+        point = _point(curve, passed[0], (now - end) / scale)
+        if end > start:
+            middle = _between(curve, passed, point)
+            if first.time < 0:  # initial content is even within each cohort
+                lost = (
+                    (point[2] - passed[2]) * (last.place - first.place) / (last.time - first.time)
+                )
+            else:
+                lost = late * (point[2] - middle) + early * (middle - passed[2])
+            # Where the scale changes, a cohort spans more ages, or fewer, than it does times.
+            if last.scale != first.scale and passed[1] != point[1]:
+                lost *= (end - start) / ((passed[1] - point[1]) * (scale + first.scale) / 2)
+            total += lost
+        start, early, cohort = end, late, cohort + 1
     return total
+
+
+@compiled
+def _at_time(cohorts: Records, cohort: int, time: float) -> tuple[float, float]:
+    """The rate of arrival, and the scale of patience."""
+    first, last = cohorts[cohort], cohorts[cohort + 1]
+    part = (time - first.time) / (last.time - first.time) if first.time < time < last.time else 0.0
+    part = 1.0 if time >= last.time else part
+    return first.rate + part * (last.rate - first.rate), first.scale + part * (
+        last.scale - first.scale
+    )
 
 
 @compiled

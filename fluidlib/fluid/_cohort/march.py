@@ -22,6 +22,7 @@ class Limits(NamedTuple):
     allowance: float  # how far an amount may bend away from a straight line in one step
     precision: float  # relative, in filling the room
     instant: float  # times closer than this are simultaneous
+    short_step: float
     longest_step: float
     longest_patience: float
     horizon: float  # from here on, stop as soon as a server is free
@@ -48,7 +49,7 @@ def march(
     due = list(batch_ends)
     cell, cohort, survival = 0, 0, 1.0
     step = min(limits.longest_step, grid[-1].time - grid[0].time)
-    entry_rate = head_speed = growth = 0.0
+    entry_rate = head_speed = ageing = growth = 0.0
     opening = last == 1  # a step of no length lets in those who are waiting at time 0
     while last + 2 < len(path):
         old = path[last]
@@ -76,17 +77,21 @@ def march(
         noise = _ROUNDING * (abs(staff) + (old.entered if len(pieces) else 0.0))
         room = (staff - kept) / staying if staff - kept > noise else 0.0
         cohort = cohort_at(cohorts, cohort, old.head)
-        head, entered, weight = tail, tail - old.head, 1.0
+        head, entered, thinning, aged, weight = tail, tail - old.head, 1.0, 0.0, 0.0
         empty = old.head == _inputs(grid, cell, now)[0]
         blocked = entered > (room + noise if empty and room else 0.0)
         if blocked and room:
             search = (survival, limits.precision)
-            head, entered = admit(line, cohort, (old.head, tail), (now, end), room, search)
+            head, entered, aged, weight = admit(
+                line, cohort, (old.head, tail), (now, end), room, search
+            )
             blocked = entered >= room
-            weight = entered / (head - old.head) if head > old.head else 1.0
+            thinning = entered / (head - old.head) if head > old.head else 1.0
         elif blocked:
-            longest = limits.longest_patience
-            head, entered = oldest_survivor(cohorts, cohort, old.head, tail, end, longest), 0.0
+            head, entered = old.head, 0.0
+        if blocked and limits.longest_patience < math.inf:
+            first = cohort_at(cohorts, cohort, head)
+            head = oldest_survivor(cohorts, first, head, tail, end, limits.longest_patience)
         busy = kept + entered * staying
         spare = staff - busy if abs(staff - busy) > 2 * noise else 0.0
 
@@ -95,16 +100,19 @@ def march(
         if not sudden or (step <= 2 * instant and not opening):
             bend = max(
                 abs(entered - entry_rate * length),
-                abs(head - old.head - head_speed * length) * weight,
+                abs(head - old.head - head_speed * length) * max(thinning, weight),
+                min(abs(aged - ageing * length) / length, 4.0) * entered / 4,
                 abs(busy - old.busy - growth * length) - max(min(spare, old.spare), 0.0) / 4,
             )
+            if old.blocked and entered > 0 == entry_rate:  # waits turn on when entries resume
+                bend = max(bend, allowance * (length / limits.short_step) ** 2)
             change = 0.9 * math.sqrt(allowance / max(bend, allowance * 1e-6))
             if bend > allowance and not sudden:
                 step = max(length * max(change, 0.1), instant)
                 continue
             step = min(max(min(length * change, 4 * step), instant), limits.longest_step)
             entry_rate, head_speed = entered / length, (head - old.head) / length
-            growth = (busy - old.busy) / length
+            ageing, growth = aged / length, (busy - old.busy) / length
 
         balance = min(staff - kept - (tail - old.head) * staying, 0.0) if blocked else spare
         if sudden:
@@ -119,7 +127,7 @@ def march(
         new = path[last]
         new.head, new.busy, new.spare, new.balance = head, busy, spare, balance
         new.blocked = blocked
-        survival, opening = max(weight, 1e-280), False
+        survival, opening = max(thinning, 1e-280), False
     return last, np.array(due)
 
 
@@ -132,7 +140,7 @@ def _step_end(
     stop = min(stop, grid[cell + 1].time)
     end = stop if stop - now <= step else now + (stop - now) / np.ceil((stop - now) / step)
     if end - now <= 2 * instant:  # take in all that is simultaneous with it
-        while cell < len(grid) - 1 and grid[cell + 1].time <= now + 2 * instant:
+        while cell < len(grid) - 1 and grid[cell + 1].time <= now + 1.25 * instant:
             cell += 1
         end = max(end, grid[cell].time)
     return end

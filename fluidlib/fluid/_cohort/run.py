@@ -1,19 +1,21 @@
 """A queue turned into tables at one allowance of error, and marched from time 0."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ...model._checks import Floats
+from ...model.distribution import Distribution
 from ...model.functions import Sinusoid, Steps, TimeFunction, _jumps
 from ...model.queue import Queue
 from . import tables
-from .line import COHORTS, CURVE, Records, census
+from .line import COHORTS, CURVE, Records, arrival_times, census, loss_rates
 from .march import GRID, Limits, march
 from .pool import ATOMS, PATH, PIECES
-from .tables import WEIGHTS, bend, points_in, records, refine
+from .tables import POINTS, WEIGHTS, bend, records, refine
 
 _MOST_STEPS = 5_000_000
 _MOST_SAMPLES = 500_000
@@ -42,29 +44,53 @@ class Scales:
         return cls(horizon, typical, span * 2.0**-40, FARTHEST * max(horizon, typical) + opening)
 
 
-class Run:
-    """``allowance`` is an amount of fluid, and ``peak`` is roughly the most that is ever present."""
+def patience_curve(queue: Queue, scales: Scales, error: float) -> Records:
+    start, scale = queue._initial, 1.0
+    oldest = tables.oldest_age(start._queue_ages) if start.in_queue else 0.0
+    if oldest:
+        scale = queue._patience_scale_at(0)
+    return _survival(queue.patience, oldest / scale, scales, error, scales.instant)
 
-    def __init__(self, queue: Queue, scales: Scales, allowance: float, peak: float) -> None:
+
+def _survival(
+    law: Distribution | None, oldest: float, scales: Scales, error: float, shift: float
+) -> Records:
+    """Fluid that is already old needs the far tail of its distribution, to the same digits."""
+    floor = 0.03 * (law.sf(oldest) if law and oldest else 1)
+    reach = scales.reach + 2 * oldest
+    return tables.survival_curve(law, reach, scales.instant, error / 4, floor, shift)
+
+
+class Run:
+    """``allowance`` is an amount of fluid, and ``peak`` roughly the most that is present."""
+
+    def __init__(
+        self, queue: Queue, scales: Scales, allowance: float, peak: float, patience: Records
+    ) -> None:
         self.queue, self.scales, self.allowance, self.peak = queue, scales, allowance, peak
+        self.brief = (
+            allowance / peak * min(scales.service, scales.horizon)
+        )  # a time too short to matter
         self.exponential = queue.service._is_exponential()
         start, instant = queue._initial, scales.instant
 
-        self.patience = self._curve(queue.patience, start.in_queue, start._queue_ages, instant)
+        self.patience_jumps = bool(queue.patience and len(queue.patience._breaks(scales.reach)))
         scale = queue._patience_scale_at(0) if queue.patience_scale is not None else 1.0
-        waiting = self._cohorts(start.in_queue, start._queue_ages, self.patience, scale)
+        waiting = self._cohorts(start.in_queue, start._queue_ages, patience, scale)
         self._serving: tuple[Records, Records] | None = None
         if start.in_service and not self.exponential:
             ages = start._service_ages
-            curve = self._curve(queue.service, start.in_service, ages, -instant / 2)
+            oldest = tables.oldest_age(ages)
+            curve = _survival(queue.service, oldest, scales, allowance / peak, -instant / 2)
             self._serving = self._cohorts(start.in_service, ages, curve, 1.0), curve
 
         self._plenty = math.inf
         self.grid, arrivals = self._tabulate(0.0, scales.horizon, arrivals=True)
         self.cohorts = np.concatenate([waiting, arrivals])
-        self.service = self._service_tables(arrivals["rate"].max())
+        self.line = self.cohorts, patience
+        self.service = self._service_tables(float(arrivals["rate"].max()))
 
-        self._path, self._last = np.zeros(4 * len(self.grid) + 1000, PATH), 1
+        self._path, self._last = np.zeros(len(self.grid) + 500, PATH), 1
         self._path["time"][0], self._path["head"][:2] = -1e300, self.cohorts["place"][0]
         self._path["busy"][1] = start.in_service * self.exponential
         self._batch_ends = np.array([np.inf])
@@ -82,13 +108,14 @@ class Run:
 
     def march_until_free(self, bar: Any) -> bool:
         """Go on without arrivals until someone who came last of all would start, if they would."""
-        scales, servers = self.scales, self.queue.servers
-        closes = servers.times[-1] if isinstance(servers, Steps) and not servers.period else 0
-        for_ever = not callable(servers) or (isinstance(servers, Steps) and not servers.period)
-        length = min(scales.service, scales.horizon) / 4
+        scales, speed = self.scales, self.queue.service_speed
+        waited = scales.horizon - arrival_times(self.cohorts, self.path["head"][-1:].copy())[0]
+        length = min(scales.service, scales.horizon) / 4 + min(waited, scales.service)
         while self.path["balance"][-1] <= 0:
             now = self.path["time"][-1]
-            if for_ever and now >= closes and self.queue.servers_at(now) == 0:
+            stalled = speed is not None and _highest(speed, now) == 0
+            held = self.path["busy"][-1] + self.allowance if stalled else 0
+            if _highest(self.queue.servers, now) <= held:
                 return True
             if now >= scales.reach:
                 return False
@@ -97,25 +124,38 @@ class Run:
             length *= 2
         return True
 
-    def initial_service(self, times: Floats) -> tuple[Floats, Floats]:
-        """At increasing times, what is left of the initial content, and its rate of completion."""
+    def work(self, times: Floats) -> Floats:
+        """The integral of the service speed from time 0."""
+        if self.queue.service_speed is None:
+            return times
+        return np.interp(times, self.grid["time"], self.grid["work"]) * self.scales.service
+
+    def initial_service(self, times: Floats) -> Floats:
+        """At increasing times, what is left in service of any initial content that has a table."""
         if self._serving is None:
-            return np.zeros_like(times), np.zeros_like(times)
-        cohorts, curve = self._serving
-        heads = np.full_like(times, cohorts["place"][0])
-        return census(cohorts, curve, heads, np.zeros_like(times), times, 0.0)
+            return np.zeros_like(times)
+        heads = np.full_like(times, self._serving[0]["place"][0])
+        return census(*self._serving, heads, np.zeros_like(times), times)
+
+    def initial_completions(self, times: Floats) -> Floats:
+        if self._serving is None:
+            return np.zeros_like(times)
+        return loss_rates(*self._serving, np.full_like(times, -np.inf), times)
 
     def _march(self, grid: Records, longest_step: float, instant: float, bar: Any) -> None:
         patience, horizon = self.queue.patience, self.scales.horizon
         longest_patience = patience._largest() + self.scales.instant if patience else math.inf
         precision = min(1e-3 * self.allowance / self.peak, 1e-7)
-        limits = Limits(self.allowance, precision, instant, longest_step, longest_patience, horizon)
+        short_step = max(self.brief, 4 * instant)
+        limits = Limits(
+            self.allowance, precision, instant, short_step, longest_step, longest_patience, horizon
+        )
         batch = 100 + 50_000_000 // (100 + sum(map(len, self.service[1:])))
         while True:
-            before, line = self._last, (self.cohorts, self.patience)
+            before = self._last
             rows = self._path[: before + batch]
             self._last, self._batch_ends = march(
-                grid, line, self.service, limits, rows, before, self._batch_ends
+                grid, self.line, self.service, limits, rows, before, self._batch_ends
             )
             bar.update(self._last - before)
             if self._last + 2 < len(rows):
@@ -124,16 +164,6 @@ class Run:
                 raise tables.TooMuchWorkError
             if len(rows) == len(self._path):
                 self._path = np.concatenate([self._path, np.zeros(len(rows) // 2, PATH)])
-
-    def _curve(self, law: Any, amount: float, ages: Any, shift: float) -> Records:
-        """Fluid that is already old needs the far tail of its distribution, to the same digits."""
-        scales, floor, oldest = self.scales, 0.03, tables.oldest_age(ages) if amount else 0.0
-        scale = self.queue._patience_scale_at(0) if shift > 0 and oldest else 1.0
-        if law and oldest:
-            floor *= law.sf(oldest / scale)
-        error = self.allowance / self.peak / 4
-        reach = scales.reach + 2 * oldest / scale
-        return tables.survival_curve(law, reach, scales.instant, error, floor, shift)
 
     def _cohorts(self, amount: float, ages: Any, curve: Records, scale: float) -> Records:
         if not amount:
@@ -162,17 +192,24 @@ class Run:
         functions = [queue.servers, queue.service_speed]
         functions += [queue.arrival_rate, queue.patience_scale] * arrivals
         edges = self._landmarks(functions, start, end)
+        if self._serving:
+            turns, taken = self._initial_service_table(start, end)
+            edges = np.union1d(edges, turns)
         if arrivals:  # more servers than this make no difference
             most = queue._initial.in_service + queue._initial.in_queue
-            most += np.diff(edges) @ rate_at(points_in(edges[:-1], edges[1:])).max(axis=0)
+            most += (end - start) * rate_at(edges).max()
             self._plenty = 4 * (most + self.peak)
 
         def excess(points: Floats) -> Floats:
             width, error = points[-1] - points[0], np.zeros(points.shape[1])
-            if callable(queue.servers) or self._serving:
-                error += bend(self._staff(points))
+            if callable(queue.servers):
+                error += bend(np.minimum(queue.servers_at(points), self._plenty))
             if arrivals and callable(queue.arrival_rate):
-                error += _unevenness(rate_at(points)) * width
+                rates = rate_at(points)
+                error += _unevenness(rates) * width
+                if _is_plain_callable(queue.arrival_rate):  # the first to come sets the head's wait
+                    resumes = (rates[0] == 0) & (rates[-1] > 0)
+                    error += resumes * (width / self.brief) ** 2 * self.allowance / 24
             if callable(queue.service_speed):
                 spread = _unevenness(queue._speed_at(points))
                 error += spread * width * self.peak / queue.service.mean
@@ -182,30 +219,41 @@ class Run:
                 error += self.peak * (bend(scale) / scale.min(axis=0) + change**2 / 8)
             return error / (self.allowance / 12)
 
-        times = refine(edges, excess, instant / 4)
-        points, widths = points_in(times[:-1], times[1:]), np.diff(times)
-        rates = rate_at(points)
-        arrived = np.append(0, np.cumsum(WEIGHTS @ rates * widths))
+        times = edges
+        if any(map(_is_plain_callable, functions)):
+            times = refine(edges, excess, instant / 256, clearance=2 * instant)
+        elif any(map(callable, functions)):
+            times = refine(edges, excess, instant / 4, smooth=True)
+        rates, arrived = _integrated(rate_at, times)
         arrived += 0 if arrivals else self.grid["arrived"][-1]
         work = times
         if queue.service_speed is not None:
-            work = np.append(0, np.cumsum(WEIGHTS @ queue._speed_at(points) * widths))
-        staff = self._staff(times)
+            work = _integrated(queue._speed_at, times)[1]
+        staff = np.minimum(queue.servers_at(times), self._plenty)
+        if self._serving:
+            staff -= np.interp(times, turns, taken)
         if arrivals and queue.patience_scale is not None:
             scale = queue._patience_scale_at(times)
         else:
             scale = 1.0
         return (
             records(GRID, times, arrived, staff, work / self.scales.service),
-            records(COHORTS, times, arrived, np.append(rates[0], rates[-1, -1]), scale),
+            records(COHORTS, times, arrived, rates, scale),
         )
 
-    def _staff(self, times: Floats) -> Floats:
-        staff = np.minimum(self.queue.servers_at(times), self._plenty)
-        if self._serving:
-            distinct, place = np.unique(times, return_inverse=True)
-            staff -= self.initial_service(distinct)[0][place].reshape(times.shape)
-        return staff
+    def _initial_service_table(self, start: float, end: float) -> tuple[Floats, Floats]:
+        instant, ages = self.scales.instant, self.queue._initial._service_ages
+        edges, few = np.linspace(start, end, 17), ages._breaks(self.scales.reach)[:16]
+        ends = (self.queue.service._breaks(end + few.max(initial=0))[:, None] - few).ravel()
+        ends = ends[(start + instant < ends) & (ends <= end)]
+
+        def excess(points: Floats) -> Floats:
+            left = self.initial_service(points.T.ravel()).reshape(-1, len(points))
+            return bend(left.T) / (self.allowance / 8)
+
+        edges = np.unique(np.concatenate([edges, ends - 0.75 * instant, ends - instant / 4]))
+        times = refine(edges, excess, instant / 4)
+        return times, self.initial_service(times)
 
     def _landmarks(self, functions: list[TimeFunction | None], start: float, end: float) -> Floats:
         """Both sides of every known jump, and enough other times that no feature can hide."""
@@ -213,25 +261,41 @@ class Run:
         jumps = [_jumps(function, start, end) for function in functions]
         for function in functions:
             if isinstance(function, Sinusoid):
-                cells = max(cells, 16 * (end - start) / function.period)
-            elif callable(function) and not isinstance(function, Steps):
+                cells = max(cells, 64 * (end - start) / function.period)
+            elif _is_plain_callable(function):
                 width = min(scales.service, scales.horizon / 8) * 8 * self._root_error()
                 cells = max(cells, min((end - start) / max(width, start / 1e4), _MOST_SAMPLES))
         if cells > tables.MOST_ROWS:
             raise tables.TooMuchWorkError
-        if self._serving:
-            cells = max(cells, 64)
-            ages = self.queue._initial._service_ages._breaks(scales.reach)
-            if len(ages) <= 16:
-                ends = self.queue.service._breaks(end + ages.max(initial=0))
-                jumps.append((ends[:, None] - ages).ravel())
         known = np.concatenate(jumps)
-        known = known[(start < known) & (known <= end)]
-        before = np.maximum(known - scales.instant * (0.75 if self._serving else 0.25), start)
+        before = np.maximum(known - scales.instant / 4, start)
         return np.unique(np.concatenate([np.linspace(start, end, int(cells) + 1), known, before]))
 
     def _root_error(self) -> float:
         return math.sqrt(min(self.allowance / self.peak, 1e-3))
+
+
+def _is_plain_callable(function: object) -> bool:
+    return callable(function) and not isinstance(function, Sinusoid | Steps)
+
+
+def _highest(function: TimeFunction, since: float) -> float:
+    """A bound on all later values."""
+    if isinstance(function, Steps):
+        later = function.values if function.period else function.values[function.times > since]
+        return np.max(later, initial=function(since))
+    if isinstance(function, Sinusoid):
+        return function.mean + abs(function.amplitude)
+    return math.inf if callable(function) else function
+
+
+def _integrated(rate_at: Callable[[Floats], Floats], times: Floats) -> tuple[Floats, Floats]:
+    """A rate at these times, and its integral from the first of them."""
+    rates, widths, totals = rate_at(times), times[1:] - times[:-1], np.zeros_like(times)
+    inner = rate_at(times[:-1] + POINTS[1:3, None] * widths)
+    means = WEIGHTS[0] * (rates[:-1] + rates[1:]) + WEIGHTS[1] * (inner[0] + inner[1])
+    np.cumsum(means * widths, out=totals[1:])
+    return rates, totals
 
 
 def _unevenness(rates: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Choose the allowance of error, and check it by solving twice."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,12 @@ import numpy as np
 from ..._progress import progress_bar
 from ...model._checks import Floats
 from ...model.queue import Queue
-from ...results.trajectory import FluidTrajectory
-from .report import Report
-from .run import Run, Scales
+from ...results.trajectory import FluidTrajectory, _table
+from .history import History, inside
+from .reading import Reading
+from .run import Run, Scales, patience_curve
 from .tables import TooMuchWorkError
 
-_MOST_CHECKED = 400
 # Spread evenly, but in step with no rhythm that a model might have.
 _PROBES = np.sort(np.arange(1, 65) * (5**0.5 - 1) / 2 % 1)
 
@@ -35,20 +36,26 @@ def solve_cohort(
                 "too many steps; use a shorter time or a larger tolerance, and check that the "
                 "rates and durations are in the same unit"
             ) from None
-        return Report(run, settled=_march_on(run, bar)).trajectory(times)
+        settled = _march_on(run, bar)
+    return _trajectory(History(run), times, settled=settled)
 
 
 def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
     """The error goes as the allowance, so the gap between two runs says how large it is."""
     scales = Scales.of(queue, times[-1])
-    checked = np.union1d(times[:: len(times) // _MOST_CHECKED + 1], scales.horizon * _PROBES)
+    # Near an atom the error can be large over a short time, so look in more places.
+    laws = [law for law in (queue.service, queue.patience) if law]
+    most = 2000 if any(len(law._breaks(scales.horizon)) for law in laws) else 64
+    checked = np.union1d(times[:: len(times) // most + 1], scales.horizon * _PROBES)
     peak = _guess_peak(queue, scales)
     allowance, earlier, ratio = 16 * tolerance * peak, None, 16.0
+    patience = patience_curve(queue, scales, tolerance)
     while True:
-        run = Run(queue, scales, allowance, peak)
+        run = Run(queue, scales, allowance, peak, patience)
         run.march(bar)
-        contents = np.array(Report(run).contents(checked))
-        peak = max(contents.sum(axis=0).max(), run.path["busy"].max()) or peak
+        contents = np.array(Reading(History(run), checked).marched())
+        found = max(contents.sum(axis=0).max(), run.path["busy"].max())
+        peak = found if found > 1e-9 * peak else peak  # if nobody stays, it is only rounding
         if earlier is not None:
             # The factor of two allows for a coarse run that was better than it need have been.
             error = np.abs(contents - earlier).max() / (min(ratio, 64) / 2) / peak
@@ -63,6 +70,8 @@ def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
                 )
                 return run
         ratio = max(16 if earlier is None else 4, allowance / (tolerance * peak))
+        if earlier is not None:
+            patience = patience_curve(queue, scales, allowance / ratio / peak)
         allowance, earlier = allowance / ratio, contents
 
 
@@ -82,7 +91,7 @@ def _march_on(run: Run, bar: Any) -> bool:
             return True
         outcome, known = "no server comes free", True
     except TooMuchWorkError:
-        outcome, known = "no server comes free", True
+        outcome, known = "the limit on steps is reached", False
     except (ValueError, IndexError, KeyError) as fault:  # a function that ends with the data
         outcome, known = f"the staffing cannot be followed further ({fault})", False
     warnings.warn(
@@ -92,3 +101,48 @@ def _march_on(run: Run, bar: Any) -> bool:
         stacklevel=4,
     )
     return known
+
+
+def _trajectory(history: History, times: Floats, *, settled: bool) -> FluidTrajectory:
+    """``settled`` says that whoever has not started by the end of the run never will."""
+    queue, reading = history.run.queue, Reading(history, times)
+    waits = reading.potential_wait()
+    columns = reading.amounts() | {
+        "arrival_rate": reading.arrival_rate,
+        "head_wait": reading.head_wait,
+        "potential_wait": waits if settled else np.where(np.isinf(waits), np.nan, waits),
+        "entry_rate": reading.entry_rate,
+        "completion_rate": reading.completion_rate,
+        "abandon_rate": np.maximum(reading.abandon_rate(), 0),
+    }
+    return FluidTrajectory(
+        method="fluid",
+        algorithm="cohort",
+        queue=queue,
+        steps=len(history.clock),
+        _frame=_table(times, columns),
+        _overloaded=history.until(history.overloaded, times[-1]),
+        _infeasible=history.until(_sharpened_infeasible(history), times[-1]),
+        _batches=history.batches(times[-1]),
+        _head_wait=partial(_read, history, "head_wait"),
+        _entry_rate=partial(_read, history, "entry_rate"),
+        _work=None if queue.service_speed is None else history.run.work,
+    )
+
+
+def _read(history: History, column: str, times: Floats) -> Floats:
+    return getattr(Reading(history, times), column)
+
+
+def _sharpened_infeasible(history: History) -> Floats:
+    """Staffing that falls smoothly becomes infeasible exactly where s′ + σ reaches zero."""
+    intervals, grid = history.infeasible.copy(), history.run.grid["time"]
+    if len(intervals):
+        cell = grid.searchsorted(intervals[:, 0])
+        early, late = (Reading(history, grid.take(cell + k, mode="clip")) for k in (-2, 1))
+        before, after = early.capacity(), late.capacity()
+        smooth = ~inside(history.free, early.times) & (before > 0) & (after < 0)
+        part = before[smooth] / (before - after)[smooth]
+        starts = early.times[smooth] + part * (late.times - early.times)[smooth]
+        intervals[smooth, 0] = np.minimum(starts, intervals[smooth, 1])
+    return intervals

@@ -14,7 +14,7 @@ POINTS = np.array([0, 0.5 - 0.05**0.5, 0.5 + 0.05**0.5, 1])
 WEIGHTS = np.array([1, 5, 5, 1]) / 12
 
 MOST_ROWS = 4_000_000
-_MOST_PARTS = 32
+_MOST_PARTS = 64
 _FEW_ATOMS = 64
 
 
@@ -22,19 +22,33 @@ class TooMuchWorkError(ValueError):
     pass
 
 
-def refine(edges: Floats, excess: Callable[[Floats], Floats], shortest: float) -> Floats:
+def refine(
+    edges: Floats,
+    excess: Callable[[Floats], Floats],
+    shortest: float,
+    *,
+    smooth: bool = False,
+    clearance: float = 0.0,
+) -> Floats:
     """Cut cells until ``excess``, their error over what is allowed, is at most 1.
 
-    It is given a row for each of the `POINTS`, and a column for each cell.
+    It is given a row for each of the `POINTS`, and a column for each cell. If the functions are
+    known to be ``smooth`` within the cells, one look tells how many parts are enough. Closing in on a
+    jump leaves a crowd of edges, and those within ``clearance`` of it are dropped.
     """
-    low, high, settled = edges[:-1], edges[1:], [edges[-1:]]
+    low, high, settled, jumps = edges[:-1], edges[1:], [edges[-1:]], [edges[:1], edges[-1:]]
     while len(low):
         width = high - low
         error = excess(points_in(low, high))
         narrowest = np.maximum(shortest, 4e-15 * high)
         rough = (error > 1) & (width > 1.01 * narrowest)
         settled.append(low[~rough])
-        wanted = np.minimum(1.1 * np.sqrt(error[rough]), _MOST_PARTS)
+        if clearance:
+            jumps += [low[(error > 1) & ~rough], high[(error > 1) & ~rough]]
+        if not rough.any():
+            break
+        wanted = np.sqrt(error[rough])
+        wanted = wanted if smooth else np.minimum(1.15 * wanted, _MOST_PARTS)
         parts = np.ceil(np.minimum(wanted, (width / narrowest)[rough])).astype(int)
         if sum(map(len, settled)) + parts.sum() > MOST_ROWS:
             raise TooMuchWorkError
@@ -42,9 +56,17 @@ def refine(edges: Floats, excess: Callable[[Floats], Floats], shortest: float) -
         cut = np.arange(parts.sum()) - np.repeat(ends - parts, parts)
         last = high[rough]
         low = np.repeat(low[rough], parts) + cut * np.repeat(width[rough] / parts, parts)
+        if smooth:
+            settled.append(low)
+            break
         high = np.append(low[1:], last[-1:])
         high[ends - 1] = last
-    return np.sort(np.concatenate(settled))
+    found = np.sort(np.concatenate(settled))
+    if not clearance:
+        return found
+    fixed = np.unique(np.concatenate(jumps))
+    apart = fixed.searchsorted(found - clearance) == fixed.searchsorted(found + clearance)
+    return np.union1d(found[apart], fixed)
 
 
 def points_in(low: Floats, high: Floats) -> Floats:
@@ -67,8 +89,10 @@ def records(kind: np.dtype[np.void], *columns: Floats | float) -> Records:
 
 
 def _curve(ages: Floats, levels: Floats) -> Records:
-    areas = np.diff(ages) * (levels[:-1] + levels[1:]) / 2
-    return records(CURVE, ages, levels, np.append(np.cumsum(areas[::-1])[::-1], 0))
+    curve, widths = records(CURVE, ages, levels, 0.0, 0.0), ages[1:] - ages[:-1]
+    curve["slope"][:-1] = (levels[1:] - levels[:-1]) / np.maximum(widths, 1e-280)
+    curve["beyond"][:-1] = np.cumsum((widths * (levels[:-1] + levels[1:]) / 2)[::-1])[::-1]
+    return curve
 
 
 def _tabulate(

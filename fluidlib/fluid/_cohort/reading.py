@@ -1,0 +1,178 @@
+"""The state of a finished run at given times, which need not be the ends of its steps."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ...model._checks import Floats
+from ...model.functions import Sinusoid, Steps
+from .history import History, inside
+from .line import arrival_times, census, loss_rates, mean_levels
+from .pool import in_service_at
+from .tables import WEIGHTS, points_in
+
+_ROUNDING = 1e-14
+
+
+class Reading:
+    """``times`` must increase."""
+
+    def __init__(self, history: History, times: Floats) -> None:
+        self.history, self.times, self.run = history, times, history.run
+        self.queue, self.instant, clock = self.run.queue, history.instant, history.clock
+        # Move each time past any jump that is simultaneous with it.
+        rows = clock.searchsorted(times, side="right") - 1
+        later = clock.searchsorted(times + self.instant / 4, side="right") - 1
+        rows = np.where(clock[rows] == times, rows, later)
+        self._moments = np.maximum(times, clock[rows])
+        self._before = history.path[rows]
+        self._after = history.path[np.minimum(rows + 1, len(clock) - 1)]
+        elapsed = self._moments - self._before["time"]
+        self._entered = self._before["entered"] + self._before["slope"] * elapsed
+        self._tails = np.interp(self._moments, self.run.grid["time"], self.run.grid["arrived"])
+        self._free = inside(history.free, self._moments)
+
+        part = elapsed / np.maximum(self._after["time"] - self._before["time"], 1e-300)
+        heads = self._before["head"] + part * (self._after["head"] - self._before["head"])
+        nobody = self._free | (self._before["blocked"] + self._after["blocked"] == 0)
+        self._heads = np.where(nobody, self._tails, np.minimum(heads, self._tails))
+        # Those whose patience ends at the very time of a reading have gone.
+        self._tie = 2 * self.instant * max(self.run.cohorts["scale"].max(), 1)
+        self._past_ties = self._tie * self.run.patience_jumps
+
+    def marched(self) -> tuple[Floats, Floats]:
+        """B and Q, as the march has them."""
+        busy = self._entries_in_service[0] + self.run.initial_service(self._moments)
+        if self.queue.patience is None:
+            return busy, self._tails - self._heads
+        moments = self._moments + self._past_ties
+        return busy, census(*self.run.line, self._heads, self._tails, moments)
+
+    def amounts(self) -> dict[str, Floats]:
+        """The contents follow from the totals, so they balance, and meet the curves of Λ and s."""
+        queue, start, (busy, waiting) = self.queue, self.queue._initial, self.marched()
+        arrived = np.maximum.accumulate(self._arrived_exactly())
+        ever = start.in_service + start.in_queue + arrived
+        rounding = _ROUNDING * ever
+
+        def exact_zeros(amounts: Floats) -> Floats:
+            return np.where(amounts > rounding, amounts, 0)
+
+        def total(amounts: Floats, most: Floats) -> Floats:
+            return np.minimum(np.maximum.accumulate(exact_zeros(amounts)), most)
+
+        # With neither room nor a line, what the table of Λ misses is lost too.
+        came = np.where(self._free | (self.head_wait > 0), self._tails, arrived)
+        lost = (start.in_queue + came - self._entered - waiting) * (queue.patience is not None)
+        abandoned = total(lost, start.in_queue + arrived)
+        completed = total(start.in_service + self._entered - busy, ever - abandoned)
+        present, servers = ever - completed - abandoned, queue.servers_at(self.times)
+        staying_on = inside(self.history.infeasible, self._moments)
+        room = np.where(staying_on, np.maximum(servers, busy), servers)
+        entered = np.minimum(present, room) + completed - start.in_service
+        entered = total(entered, start.in_queue + arrived - abandoned)
+        in_service = exact_zeros(start.in_service + entered - completed)
+        in_service = np.where(np.abs(in_service - servers) > rounding, in_service, servers)
+        in_queue = exact_zeros(present - in_service)
+        return {
+            "servers": servers,
+            "feasible_servers": np.maximum(servers, in_service),
+            "in_service": in_service,
+            "in_queue": in_queue,
+            "in_system": in_service + in_queue,
+            "arrived": arrived,
+            "entered": entered,
+            "completed": completed,
+            "abandoned": abandoned,
+        }
+
+    @cached_property
+    def arrival_rate(self) -> Floats:
+        return self.queue.arrival_rate_at(self.times)
+
+    @cached_property
+    def head_wait(self) -> Floats:
+        waits = self.times - arrival_times(self.run.cohorts, self._heads)
+        return np.where((self._heads < self._tails) & (waits > self._tie), waits, 0)
+
+    def potential_wait(self) -> Floats:
+        waits = self.history.start_times(self._moments, self._tails) - self._moments
+        return np.where(waits > 2 * self._tie, waits, 0)
+
+    @cached_property
+    def completion_rate(self) -> Floats:
+        run, scales, reading = self.run, self.run.scales, self
+        if len(run.service[2]):  # atoms echo each jump in a rate, blurred over a short step
+            later = np.minimum(self.times + 10 * run.brief, scales.horizon - 4 * self.instant)
+            reading = Reading(self.history, later)
+        rate = reading._entries_in_service[1] + run.initial_completions(reading._moments)
+        return np.maximum(rate, 0)
+
+    def capacity(self) -> Floats:
+        """The rate at which room appears when all servers are busy: s′ + σ."""
+        return self.staffing_slope() + self.completion_rate
+
+    def staffing_slope(self) -> Floats:
+        servers, scales = self.queue.servers, self.run.scales
+        if isinstance(servers, Sinusoid):
+            pace = 2 * np.pi / servers.period
+            return servers.amplitude * pace * np.cos(pace * self.times + servers.phase)
+        if not callable(servers) or isinstance(servers, Steps):
+            return np.zeros_like(self.times)
+        # Look ahead, but not past the last time; and of two slopes, trust the one without a jump.
+        step = 1e-7 * min(scales.service, scales.horizon) + 1000 * self.instant
+        ahead = np.minimum(self.times, scales.horizon - 2 * step) + step * np.arange(3)[:, None]
+        first, second = np.diff(np.minimum(self.queue.servers_at(ahead), 1e200), axis=0)
+        return np.where(np.abs(first) < np.abs(second), first, second) / step
+
+    @cached_property
+    def entry_rate(self) -> Floats:
+        rate, capacity = self.arrival_rate, np.maximum(self.capacity(), 0)
+        full = np.where(self.head_wait > 0, capacity, np.minimum(rate, capacity))
+        if self.queue._initial.in_queue:  # at time 0 a line may have no age yet
+            full = np.where(self._heads < np.minimum(self._tails, 0), capacity, full)
+        full[(self._before["spare"] < 0) & inside(self.history.infeasible, self._moments)] = 0
+        return np.where(self._free, rate, full)
+
+    def abandon_rate(self) -> Floats:
+        """If the head stands at an atom of patience, those there who are not let in give up.
+
+        It stands there only to within the error of the march, so treat a margin round it as one.
+        """
+        queue, (cohorts, curve), waits = self.queue, self.run.line, self.head_wait
+        if queue.patience is None:
+            return np.zeros_like(waits)
+        came, waiting = self.times - waits, self._heads < self._tails
+        if not self.run.patience_jumps:
+            return waiting * loss_rates(cohorts, curve, came, self._moments)
+
+        rate = np.where(came >= 0, queue.arrival_rate_at(np.maximum(came, 0)), 0)
+        margin = 16 * self.run.allowance / np.maximum(self.entry_rate, rate / 100).clip(1e-200)
+        margin = np.minimum(margin, 1e-3 * waits) + self._past_ties
+        behind = loss_rates(cohorts, curve, came + margin, self._moments + self._past_ties)
+        ends = came + np.array([[1], [-1]]) * margin
+        young, old = (self.times - ends) / np.interp(ends, cohorts["time"], cohorts["scale"])
+        if queue.patience_scale is not None:  # then arrivals reach an age faster or slower
+            spread = (old - young) * queue._patience_scale_at(came) / (2 * margin)
+            rate /= np.where((waits > 0) & (spread > 0), spread, 1)
+        reaching, passing = (rate * mean_levels(curve, age, age) for age in (young, old))
+        return waiting * behind + np.clip(reaching - self.entry_rate, 0, reaching - passing)
+
+    def _arrived_exactly(self) -> Floats:
+        grid, times = self.run.grid, self.times
+        cell = grid[grid["time"].searchsorted(times, side="right") - 1]
+        rates = self.queue.arrival_rate_at(points_in(cell["time"], times))
+        return cell["arrived"] + WEIGHTS @ rates * (times - cell["time"])
+
+    @cached_property
+    def _entries_in_service(self) -> tuple[Floats, Floats]:
+        """B and σ, apart from any initial content that has its own table."""
+        run, before, moments = self.run, self._before, self._moments
+        if not run.exponential:
+            return in_service_at(*run.service[1:], run.path, moments)
+        done = (run.work(moments) - run.work(before["time"])) / run.scales.service
+        new = self._entered - before["entered"]
+        busy = before["busy"] * np.exp(-done) + new * special.exprel(-done)
+        speed = 1.0 if self.queue.service_speed is None else self.queue._speed_at(self.times)
+        return busy, busy * (speed / run.scales.service)
