@@ -26,7 +26,8 @@ from .model.parametric import (
 )
 from .model.phase_type import PhaseType
 from .model.queue import Queue
-from .plotting import plot, plot_ages
+from .plotting import plot, plot_ages, plot_density
+from .results.equilibrium import FluidEquilibrium
 from .results.steady_state import FluidSteadyState, SimulatedSteadyState, SteadyState
 from .results.trajectory import FluidTrajectory, SimulatedTrajectory, Trajectory
 from .simulation.replay import replay
@@ -45,6 +46,7 @@ __all__ = [
     "Empirical",
     "Erlang",
     "Exponential",
+    "FluidEquilibrium",
     "FluidSteadyState",
     "FluidTrajectory",
     "Gamma",
@@ -64,6 +66,7 @@ __all__ = [
     "fluid_equilibria",
     "plot",
     "plot_ages",
+    "plot_density",
     "replay",
     "simulate",
     "simulate_steady",

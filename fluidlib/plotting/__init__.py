@@ -1,0 +1,8 @@
+"""Figures of results, in one house style."""
+
+from ._overlay import plot
+from ._steady import plot_ages
+from ._style import RC_PARAMS, STYLES
+from ._trajectory import plot_density
+
+__all__ = ["RC_PARAMS", "STYLES", "plot", "plot_ages", "plot_density"]
