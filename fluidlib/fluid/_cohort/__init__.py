@@ -10,8 +10,8 @@ m(t), the arrivals that the head of the queue has passed. Each step then has two
 
 There are no regimes to switch between. E and m are straight within a step, and `march` chooses the
 steps so that they nearly are. That makes steps short at kinks, and of no length at jumps. The
-inputs become tables of straight pieces too (`grid`, `tables`), all to one allowance of error. The
-result is of second order in the step, and `solve` checks it against a coarser run.
+inputs become tables of straight pieces too (`grid`, `tables`, `initial`), all to one allowance of
+error. The result is of second order in the step, and `solve` checks it against a coarser run.
 """
 
 from .solve import solve_cohort

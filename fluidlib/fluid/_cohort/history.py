@@ -37,7 +37,7 @@ class History:
     def batches(self, last: float) -> Floats:
         """Rows of (time, amount) for the entries that took no time."""
         times = self.clock[1:]
-        sudden = (times == self.clock[:-1]) & (self._entries > self.run.allowance)
+        sudden = (times == self.clock[:-1]) & (self._entries > self.run.scales.allowance)
         sudden &= times <= last + self.instant
         return np.column_stack([times[sudden], self._entries[sudden]])
 

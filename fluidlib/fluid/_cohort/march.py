@@ -22,7 +22,8 @@ class Limits(NamedTuple):
     allowance: float  # how far an amount may bend away from a straight line in one step
     precision: float  # relative, in filling the room
     instant: float  # times closer than this are simultaneous
-    short_step: float
+    short_step: float  # for the first entries after a long pause
+    long_pause: float
     longest_step: float
     longest_patience: float
     horizon: float  # from here on, stop as soon as a server is free
@@ -50,6 +51,7 @@ def march(
     cell, cohort, survival = 0, 0, 1.0
     step = min(limits.longest_step, grid[-1].time - grid[0].time)
     entry_rate = head_speed = ageing = growth = 0.0
+    flowing = path[last].time  # when fluid last entered, or could have
     opening = last == 1  # a step of no length lets in those who are waiting at time 0
     while last + 2 < len(path):
         old = path[last]
@@ -104,7 +106,7 @@ def march(
                 min(abs(aged - ageing * length) / length, 4.0) * entered / 4,
                 abs(busy - old.busy - growth * length) - max(min(spare, old.spare), 0.0) / 4,
             )
-            if old.blocked and entered > 0 == entry_rate:  # waits turn on when entries resume
+            if entered > 0 and now - flowing > limits.long_pause:  # waits turn on this moment
                 bend = max(bend, allowance * (length / limits.short_step) ** 2)
             change = 0.9 * math.sqrt(allowance / max(bend, allowance * 1e-6))
             if bend > allowance and not sudden:
@@ -127,6 +129,8 @@ def march(
         new = path[last]
         new.head, new.busy, new.spare, new.balance = head, busy, spare, balance
         new.blocked = blocked
+        if entered > 0 or not blocked:
+            flowing = end
         survival, opening = max(thinning, 1e-280), False
     return last, np.array(due)
 

@@ -9,8 +9,8 @@ from ...model._checks import Floats
 from ...model.functions import Sinusoid, Steps
 from .history import History, inside
 from .line import arrival_times, census, loss_rates, mean_levels
+from .pieces import WEIGHTS, points_in
 from .pool import in_service_at
-from .tables import WEIGHTS, points_in
 
 _ROUNDING = 1e-14
 
@@ -43,7 +43,9 @@ class Reading:
 
     def marched(self) -> tuple[Floats, Floats]:
         """B and Q, as the march has them."""
-        busy = self._entries_in_service[0] + self.run.initial_service(self._moments)
+        busy = self._entries_in_service[0]
+        if self.run.initial:
+            busy = busy + self.run.initial.left(self._moments)
         if self.queue.patience is None:
             return busy, self._tails - self._heads
         moments = self._moments + self._past_ties
@@ -104,9 +106,11 @@ class Reading:
     def completion_rate(self) -> Floats:
         run, scales, reading = self.run, self.run.scales, self
         if len(run.service[2]):  # atoms echo each jump in a rate, blurred over a short step
-            later = np.minimum(self.times + 10 * run.brief, scales.horizon - 4 * self.instant)
+            later = np.minimum(self.times + 10 * scales.brief, scales.horizon - 4 * self.instant)
             reading = Reading(self.history, later)
-        rate = reading._entries_in_service[1] + run.initial_completions(reading._moments)
+        rate = reading._entries_in_service[1]
+        if run.initial:
+            rate = rate + run.initial.completion_rate(reading._moments)
         return np.maximum(rate, 0)
 
     def capacity(self) -> Floats:
@@ -148,7 +152,9 @@ class Reading:
             return waiting * loss_rates(cohorts, curve, came, self._moments)
 
         rate = np.where(came >= 0, queue.arrival_rate_at(np.maximum(came, 0)), 0)
-        margin = 16 * self.run.allowance / np.maximum(self.entry_rate, rate / 100).clip(1e-200)
+        margin = (
+            16 * self.run.scales.allowance / np.maximum(self.entry_rate, rate / 100).clip(1e-200)
+        )
         margin = np.minimum(margin, 1e-3 * waits) + self._past_ties
         behind = loss_rates(cohorts, curve, came + margin, self._moments + self._past_ties)
         ends = came + np.array([[1], [-1]]) * margin

@@ -1,6 +1,7 @@
 """Choose the allowance of error, and check it by solving twice."""
 
 import warnings
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,12 +12,10 @@ from ...model._checks import Floats
 from ...model.queue import Queue
 from ...results.trajectory import FluidTrajectory, _table
 from .history import History, inside
+from .pieces import TooMuchWorkError
 from .reading import Reading
-from .run import Run, Scales, patience_curve
-from .tables import TooMuchWorkError
-
-# Spread evenly, but in step with no rhythm that a model might have.
-_PROBES = np.sort(np.arange(1, 65) * (5**0.5 - 1) / 2 % 1)
+from .run import Run, patience_curve
+from .scales import PROBES, Scales
 
 
 def solve_cohort(
@@ -42,26 +41,27 @@ def solve_cohort(
 
 def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
     """The error goes as the allowance, so the gap between two runs says how large it is."""
-    scales = Scales.of(queue, times[-1])
+    scales = Scales.of(queue, times[-1], tolerance)
     # Near an atom the error can be large over a short time, so look in more places.
     laws = [law for law in (queue.service, queue.patience) if law]
     most = 2000 if any(len(law._breaks(scales.horizon)) for law in laws) else 64
-    checked = np.union1d(times[:: len(times) // most + 1], scales.horizon * _PROBES)
-    peak = _guess_peak(queue, scales)
-    allowance, earlier, ratio = 16 * tolerance * peak, None, 16.0
-    patience = patience_curve(queue, scales, tolerance)
+    checked = np.union1d(times[:: len(times) // most + 1], scales.horizon * PROBES)
+
+    patience, earlier, ratio = patience_curve(queue, scales), None, 16.0
+    scales = replace(scales, allowance=ratio * scales.allowance)
     while True:
-        run = Run(queue, scales, allowance, peak, patience)
+        run = Run(queue, scales, patience)
         run.march(bar)
         contents = np.array(Reading(History(run), checked).marched())
-        found = max(contents.sum(axis=0).max(), run.path["busy"].max())
-        peak = found if found > 1e-9 * peak else peak  # if nobody stays, it is only rounding
+        peak = max(contents.sum(axis=0).max(), run.path["busy"].max())
+        if peak < 1e-9 * scales.peak:  # nobody stays, and this is only rounding
+            peak = scales.peak
         if earlier is not None:
             # The factor of two allows for a coarse run that was better than it need have been.
             error = np.abs(contents - earlier).max() / (min(ratio, 64) / 2) / peak
             if error <= tolerance:
                 return run
-            if allowance < max(1e-3 * tolerance, 1e-12) * peak:
+            if scales.allowance < max(1e-3 * tolerance, 1e-12) * peak:
                 warnings.warn(
                     f"solve_fluid did not reach tolerance={tolerance:g}; the error is about "
                     f"{error:.1g} of the peak content",
@@ -69,19 +69,11 @@ def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
                     stacklevel=4,
                 )
                 return run
-        ratio = max(16 if earlier is None else 4, allowance / (tolerance * peak))
-        if earlier is not None:
-            patience = patience_curve(queue, scales, allowance / ratio / peak)
-        allowance, earlier = allowance / ratio, contents
-
-
-def _guess_peak(queue: Queue, scales: Scales) -> float:
-    """What an infinite number of servers would hold."""
-    rates = queue.arrival_rate_at(scales.horizon * _PROBES)
-    known = getattr(queue.arrival_rate, "values", rates)
-    flow = min(rates.max() * scales.service, rates.mean() * scales.horizon)
-    flow = flow or np.max(known) * min(scales.service, scales.horizon)
-    return float(max(flow, queue._initial.in_service + queue._initial.in_queue)) or 1.0
+        ratio = max(16 if earlier is None else 4, scales.allowance / (tolerance * peak))
+        scales = replace(scales, peak=peak, allowance=scales.allowance / ratio)
+        if earlier is not None:  # until now it was as fine as the second run needed
+            patience = patience_curve(queue, scales)
+        earlier = contents
 
 
 def _march_on(run: Run, bar: Any) -> bool:

@@ -1,0 +1,137 @@
+"""The queue's functions of time, as a table of straight pieces."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...model._checks import Floats
+from ...model.functions import Sinusoid, Steps, TimeFunction, _jumps
+from ...model.queue import Queue
+from .initial import InitialService
+from .line import COHORTS, Records
+from .march import GRID
+from .pieces import MOST_ROWS, POINTS, WEIGHTS, TooMuchWorkError, bend, records, refine
+from .scales import Scales
+
+_MOST_SAMPLES = 500_000
+
+
+class Inputs:
+    """There are no arrivals after the horizon, but the servers carry on."""
+
+    def __init__(self, queue: Queue, scales: Scales, initial: InitialService | None) -> None:
+        self._queue, self._scales, self._initial = queue, scales, initial
+        functions = [queue.servers, queue.service_speed, queue.arrival_rate, queue.patience_scale]
+        edges = self._landmarks(functions, 0.0, scales.horizon)
+        most = scales.peak + scales.horizon * queue.arrival_rate_at(edges).max()
+        # More servers than this make no difference.
+        self._plenty = 4 * (most + queue._initial.in_service + queue._initial.in_queue)
+
+        times = self._refine(edges, functions, self._server_errors, self._arrival_errors)
+        self.grid = self._grid(times)
+        times = np.ascontiguousarray(self.grid["time"])
+        rates, self.grid["arrived"] = _integrated(queue.arrival_rate_at, times)
+        scale = 1.0 if queue.patience_scale is None else queue._patience_scale_at(times)
+        self.arrivals = records(COHORTS, times, self.grid["arrived"], rates, scale)
+
+    def later(self, start: float, end: float) -> Records:
+        functions = [self._queue.servers, self._queue.service_speed]
+        edges = self._landmarks(functions, start, end)
+        grid = self._grid(self._refine(edges, functions, self._server_errors))
+        grid["arrived"] = self.grid["arrived"][-1]
+        return grid
+
+    def _grid(self, times: Floats) -> Records:
+        queue, taken = self._queue, np.zeros(1)
+        if self._initial:
+            turns, left = self._initial.table(times[0], times[-1])
+            times = np.union1d(times, turns)
+            taken = np.interp(times, turns, left)
+        work = times if queue.service_speed is None else _integrated(queue._speed_at, times)[1]
+        staff = np.minimum(queue.servers_at(times), self._plenty) - taken
+        return records(GRID, times, 0.0, staff, work / self._scales.service)
+
+    def _landmarks(self, functions: list[TimeFunction | None], start: float, end: float) -> Floats:
+        """Both sides of every known jump, and enough other times that no feature can hide."""
+        scales, cells = self._scales, 1.0
+        for function in functions:
+            if isinstance(function, Sinusoid):
+                cells = max(cells, 64 * (end - start) / function.period)
+            elif _is_plain_callable(function):
+                width = min(8 * scales.service, scales.horizon) * math.sqrt(min(scales.error, 1e-3))
+                cells = max(cells, min((end - start) / max(width, start / 1e4), _MOST_SAMPLES))
+        if cells > MOST_ROWS:
+            raise TooMuchWorkError
+        jumps = np.concatenate([_jumps(function, start, end) for function in functions])
+        before = np.maximum(jumps - scales.instant / 4, start)
+        return np.unique(np.concatenate([np.linspace(start, end, int(cells) + 1), jumps, before]))
+
+    def _refine(
+        self,
+        edges: Floats,
+        functions: list[TimeFunction | None],
+        *errors: Callable[[Floats], Floats],
+    ) -> Floats:
+        """The march allows a whole allowance of bending in a step, so keep well within that."""
+        instant = self._scales.instant
+
+        def excess(points: Floats) -> Floats:
+            return np.sum([error(points) for error in errors], 0) / (self._scales.allowance / 12)
+
+        if any(map(_is_plain_callable, functions)):
+            return refine(edges, excess, instant / 256, clearance=2 * instant)
+        if any(isinstance(function, Sinusoid) for function in functions):
+            return refine(edges, excess, instant / 4, smooth=True)
+        return edges
+
+    def _server_errors(self, points: Floats) -> Floats:
+        queue, scales, error = self._queue, self._scales, np.zeros(points.shape[1])
+        if callable(queue.servers):
+            error += bend(np.minimum(queue.servers_at(points), self._plenty))
+        if callable(queue.service_speed):
+            error += _straying(queue._speed_at(points), points) * scales.peak / scales.service
+        return error
+
+    def _arrival_errors(self, points: Floats) -> Floats:
+        queue, scales = self._queue, self._scales
+        rates = queue.arrival_rate_at(points)
+        error = _straying(rates, points)
+        if _is_plain_callable(queue.arrival_rate):  # the first to come sets the head's wait
+            resumes = (rates[0] == 0) & (rates[-1] > 0)
+            error += (
+                resumes * ((points[-1] - points[0]) / scales.brief) ** 2 * scales.allowance / 24
+            )
+        if callable(queue.patience_scale):
+            scale = queue._patience_scale_at(points)
+            least = scale.min(axis=0)
+            error += scales.peak * (bend(scale) / least + (scale.max(axis=0) / least - 1) ** 2 / 8)
+        return error
+
+
+def highest(function: TimeFunction, since: float) -> float:
+    """A bound on all later values."""
+    if isinstance(function, Steps):
+        later = function.values if function.period else function.values[function.times > since]
+        return np.max(later, initial=function(since))
+    if isinstance(function, Sinusoid):
+        return function.mean + abs(function.amplitude)
+    return math.inf if callable(function) else function
+
+
+def _is_plain_callable(function: object) -> bool:
+    return callable(function) and not isinstance(function, Sinusoid | Steps)
+
+
+def _integrated(rate_at: Callable[[Floats], Floats], times: Floats) -> tuple[Floats, Floats]:
+    """A rate at these times, and its integral from the first of them."""
+    rates, widths, totals = rate_at(times), times[1:] - times[:-1], np.zeros_like(times)
+    inner = rate_at(times[:-1] + POINTS[1:3, None] * widths)
+    means = WEIGHTS[0] * (rates[:-1] + rates[1:]) + WEIGHTS[1] * (inner[0] + inner[1])
+    np.cumsum(means * widths, out=totals[1:])
+    return rates, totals
+
+
+def _straying(rates: Floats, points: Floats) -> Floats:
+    """How far the integral of a rate strays from a straight line within each cell."""
+    return (rates.max(axis=0) - rates.min(axis=0)) * (points[-1] - points[0]) / 8

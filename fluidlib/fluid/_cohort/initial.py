@@ -1,0 +1,71 @@
+"""The content at time 0, as the earlier arrivals of which it is what is left."""
+
+import numpy as np
+
+from ...model._checks import Floats
+from ...model.distribution import Distribution
+from ...model.queue import Queue
+from .line import COHORTS, Records, census, loss_rates, mean_levels
+from .pieces import bend, records, refine
+from .scales import Scales
+from .tables import oldest_age, survival_curve
+
+_FEW_AGES = 16
+
+
+def old_cohorts(
+    amount: float, ages: Distribution, curve: Records, scale: float, scales: Scales
+) -> Records:
+    """Each cohort is as large as it must have been, to leave its share of ``amount`` now."""
+    if not amount:
+        return np.empty(0, COHORTS)
+    oldest, instant = oldest_age(ages), scales.instant
+    breaks = ages._breaks(oldest)
+    edges = np.concatenate([np.linspace(0, oldest, 9), breaks, np.maximum(breaks - instant / 4, 0)])
+
+    def excess(points: Floats) -> Floats:
+        below = ages._cdf(points.ravel()).reshape(points.shape)
+        first, last = np.interp(points[[0, -1]] / scale, curve["age"], curve["level"])
+        uneven = (below[-1] - below[0]) * (first - last) / np.maximum(first, 1e-300) / 8
+        return amount * (bend(below) + uneven) / (scales.allowance / 8)
+
+    edges = refine(np.unique(edges), excess, instant / 4)
+    shares = np.diff(np.append(ages._cdf(edges[:-1]), 1), prepend=0)
+    edges = np.append(0.0, edges)
+    left = np.maximum(mean_levels(curve, edges[:-1] / scale, edges[1:] / scale), 1e-280)
+    places = np.append(0, -np.cumsum(amount * shares / left))
+    return records(COHORTS, -edges[::-1], places[::-1], 0.0, scale)
+
+
+class InitialService:
+    """How the fluid that is in service at time 0 drains away. Nothing else affects it."""
+
+    def __init__(self, queue: Queue, scales: Scales) -> None:
+        self._service, self._ages, self._scales = (
+            queue.service,
+            queue._initial._service_ages,
+            scales,
+        )
+        curve = survival_curve(queue.service, oldest_age(self._ages), scales, -scales.instant / 2)
+        self._line = old_cohorts(queue._initial.in_service, self._ages, curve, 1.0, scales), curve
+
+    def left(self, times: Floats) -> Floats:
+        heads = np.full_like(times, self._line[0]["place"][0])
+        return census(*self._line, heads, np.zeros_like(times), times)
+
+    def completion_rate(self, times: Floats) -> Floats:
+        return loss_rates(*self._line, np.full_like(times, -np.inf), times)
+
+    def table(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """Times between which what is left falls in straight lines, and what is left at each."""
+        scales, ages = self._scales, self._ages._breaks(self._scales.reach)[:_FEW_AGES]
+        drops = (self._service._breaks(end + ages.max(initial=0))[:, None] - ages).ravel()
+        drops = drops[(start + scales.instant < drops) & (drops <= end)]
+        sides = drops - np.array([[0.75], [0.25]]) * scales.instant
+
+        def excess(points: Floats) -> Floats:
+            left = self.left(points.T.ravel()).reshape(-1, len(points))
+            return bend(left.T) / (scales.allowance / 8)
+
+        times = refine(np.union1d(np.linspace(start, end, 17), sides), excess, scales.instant / 4)
+        return times, self.left(times)
