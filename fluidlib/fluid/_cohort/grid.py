@@ -64,7 +64,7 @@ class Inputs:
         if cells > MOST_ROWS:
             raise TooMuchWorkError
         jumps = np.concatenate([_jumps(function, start, end) for function in functions])
-        before = np.maximum(jumps - scales.instant / 4, start)
+        before = np.maximum(jumps - scales.instant_by(end) / 4, start)
         return np.unique(np.concatenate([np.linspace(start, end, int(cells) + 1), jumps, before]))
 
     def _refine(
@@ -74,7 +74,7 @@ class Inputs:
         *errors: Callable[[Floats], Floats],
     ) -> Floats:
         """The march allows a whole allowance of bending in a step, so keep well within that."""
-        instant = self._scales.instant
+        instant = self._scales.instant_by(edges[-1])
 
         def excess(points: Floats) -> Floats:
             return np.sum([error(points) for error in errors], 0) / (self._scales.allowance / 12)

@@ -208,6 +208,18 @@ def oldest_survivor(
 
 
 @compiled
+def oldest_survivors(
+    cohorts: Records, heads: Floats, tails: Floats, times: Floats, longest: float
+) -> Floats:
+    found, cohort = np.empty(len(times)), 0
+    for i, now in enumerate(times):
+        head = max(heads[i], found[i - 1]) if i else heads[i]
+        cohort = cohort_at(cohorts, cohort, head)
+        found[i] = oldest_survivor(cohorts, cohort, head, tails[i], now, longest)
+    return found
+
+
+@compiled
 def census(cohorts: Records, curve: Records, heads: Floats, tails: Floats, times: Floats) -> Floats:
     """At increasing times, the amount that is left of the places from head to tail."""
     amounts, cohort = np.zeros(len(times)), 0

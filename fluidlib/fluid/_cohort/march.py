@@ -62,7 +62,8 @@ def march(
             cell += 1
         while due[0] <= now + instant / 4:
             heapq.heappop(due)
-        end = now if opening else _step_end(grid, cell, now, step, due[0], instant)
+        batch_end = math.inf if old.balance > 0 else due[0]  # it matters only to those who wait
+        end = now if opening else _step_end(grid, cell, now, step, batch_end, instant)
         length = end - now
         sudden = length <= 2 * instant
         tail, staff, work = _inputs(grid, cell, end)
@@ -121,7 +122,7 @@ def march(
             record_entry(path, last, end, 0.0)
             last += 1
             for atom in atoms:  # the largest come first
-                if entered * atom.share < allowance / 4:
+                if entered * atom.share < allowance / 2:
                     break
                 heapq.heappush(due, end + atom.age + instant / 2)
         record_entry(path, last, end, entered)

@@ -8,7 +8,7 @@ from scipy import special
 from ...model._checks import Floats
 from ...model.functions import Sinusoid, Steps
 from .history import History, inside
-from .line import arrival_times, census, loss_rates, mean_levels
+from .line import arrival_times, census, loss_rates, mean_levels, oldest_survivors
 from .pieces import WEIGHTS, points_in
 from .pool import in_service_at
 
@@ -31,12 +31,17 @@ class Reading:
         elapsed = self._moments - self._before["time"]
         self._entered = self._before["entered"] + self._before["slope"] * elapsed
         self._tails = np.interp(self._moments, self.run.grid["time"], self.run.grid["arrived"])
-        self._free = inside(history.free, self._moments)
+        at_row = self._before["balance"] > 0
+        self._free = np.where(elapsed > 0, inside(history.free, self._moments), at_row)
 
         part = elapsed / np.maximum(self._after["time"] - self._before["time"], 1e-300)
+        part *= self._before["slope"] > 0  # with no entries, the head moves only as patience ends
         heads = self._before["head"] + part * (self._after["head"] - self._before["head"])
         nobody = self._free | (self._before["blocked"] + self._after["blocked"] == 0)
         self._heads = np.where(nobody, self._tails, np.minimum(heads, self._tails))
+        if (longest := self.run.longest_patience) < np.inf:
+            ends = self._heads, self._tails
+            self._heads = oldest_survivors(self.run.cohorts, *ends, self._moments, longest)
         # Those whose patience ends at the very time of a reading have gone.
         self._tie = 2 * self.instant * max(self.run.cohorts["scale"].max(), 1)
         self._past_ties = self._tie * self.run.patience_jumps
@@ -152,11 +157,12 @@ class Reading:
             return waiting * loss_rates(cohorts, curve, came, self._moments)
 
         rate = np.where(came >= 0, queue.arrival_rate_at(np.maximum(came, 0)), 0)
-        margin = (
-            16 * self.run.scales.allowance / np.maximum(self.entry_rate, rate / 100).clip(1e-200)
-        )
+        short_of = 0.999 * waits / queue._patience_scale_at(came)
+        flow = np.maximum(rate * mean_levels(curve, short_of, short_of), 1e-200)
+        margin = 8 * self.run.scales.allowance / flow
         margin = np.minimum(margin, 1e-3 * waits) + self._past_ties
-        behind = loss_rates(cohorts, curve, came + margin, self._moments + self._past_ties)
+        now = np.minimum(self._moments + self._past_ties, self.run.scales.horizon)
+        behind = loss_rates(cohorts, curve, came + margin, now)
         ends = came + np.array([[1], [-1]]) * margin
         young, old = (self.times - ends) / np.interp(ends, cohorts["time"], cohorts["scale"])
         if queue.patience_scale is not None:  # then arrivals reach an age faster or slower

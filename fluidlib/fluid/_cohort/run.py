@@ -31,6 +31,9 @@ class Run:
     def __init__(self, queue: Queue, scales: Scales, patience: Records) -> None:
         self.queue, self.scales, start = queue, scales, queue._initial
         self.exponential = queue.service._is_exponential()
+        self.longest_patience = (
+            queue.patience._largest() + scales.instant if queue.patience else math.inf
+        )
         self.patience_jumps = bool(queue.patience and len(queue.patience._breaks(scales.reach)))
         # Exponential service has no memory, so its initial content is like any other.
         self.initial = (
@@ -84,8 +87,8 @@ class Run:
         return np.interp(times, self.grid["time"], self.grid["work"]) * self.scales.service
 
     def _march(self, grid: Records, longest_step: float, bar: Any) -> None:
-        patience, scales = self.queue.patience, self.scales
-        instant = max(scales.instant, grid["time"][-1] * 2.0**-46)
+        scales = self.scales
+        instant = scales.instant_by(grid["time"][-1])
         limits = Limits(
             allowance=scales.allowance,
             precision=min(1e-3 * scales.error, 1e-7),
@@ -93,7 +96,7 @@ class Run:
             short_step=max(scales.brief, 4 * instant),
             long_pause=scales.service / 16,
             longest_step=longest_step,
-            longest_patience=patience._largest() + scales.instant if patience else math.inf,
+            longest_patience=self.longest_patience,
             horizon=scales.horizon,
         )
         steps = 100 + _LOOKUPS_BETWEEN_REPORTS // (100 + sum(map(len, self.service[1:])))

@@ -33,6 +33,10 @@ class Scales:
         peak = _guess_peak(queue, horizon, service)
         return cls(horizon, service, instant, reach, peak, error * peak)
 
+    def instant_by(self, time: float) -> float:
+        """Far beyond the horizon, the clock has fewer digits to spare."""
+        return max(self.instant, time * 2.0**-46)
+
     @property
     def error(self) -> float:
         return self.allowance / self.peak

@@ -134,7 +134,10 @@ def _sharpened_infeasible(history: History) -> Floats:
         early, late = (Reading(history, grid.take(cell + k, mode="clip")) for k in (-2, 1))
         before, after = early.capacity(), late.capacity()
         smooth = ~inside(history.free, early.times) & (before > 0) & (after < 0)
-        part = before[smooth] / (before - after)[smooth]
-        starts = early.times[smooth] + part * (late.times - early.times)[smooth]
+        slope = (after - before)[smooth] / (late.times - early.times)[smooth]
+        starts = early.times[smooth]
+        for _ in range(3):  # Newton's method, with one slope
+            starts = starts - Reading(history, starts).capacity() / slope
+            starts = starts.clip(early.times[smooth], late.times[smooth])
         intervals[smooth, 0] = np.minimum(starts, intervals[smooth, 1])
     return intervals

@@ -109,7 +109,7 @@ def service_tables(
 
     def allowed(width: Floats, _: Floats) -> Floats:
         exposed = batch + rate * np.minimum(width, scales.horizon) / 8
-        return np.minimum(scales.allowance / 4 / np.maximum(exposed, 1e-200), 1e-3)
+        return np.minimum(scales.allowance / 3 / np.maximum(exposed, 1e-200), 1e-3)
 
     instant = scales.instant
     edges, levels = _tabulate(law, scales.reach, instant, 1e-17, allowed)
