@@ -4,14 +4,31 @@ import datetime
 import os
 import platform
 import re
+import resource
+import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def spread(ratios: ArrayLike) -> str:
+    """The median over the rounds, and the range."""
+    points = np.quantile(np.asarray(ratios), [0, 0.5, 1])
+    low, middle, high = (f"{ratio:#.3g}".rstrip(".") for ratio in points)
+    return f"{middle} ({low} to {high})"
+
+
+def peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def publish(name: str, tables: Sequence[str], packages: Sequence[str]) -> None:

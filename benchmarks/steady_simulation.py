@@ -5,7 +5,6 @@ Each contender takes a number of customers and returns the share who abandoned.
 
 import multiprocessing
 import random
-import resource
 import statistics
 import sys
 import time
@@ -19,7 +18,7 @@ import simpy
 from tqdm import trange
 
 import fluidlib as fl
-from report import publish, table
+from report import peak_megabytes, publish, spread, table
 
 RATE, SERVERS, SHAPE, SCALE = 120, 100, 2, 0.5
 ROUNDS = 7
@@ -103,24 +102,20 @@ def speed() -> str:
         ratios = np.divide(costs[name], costs["fluidlib"])
         if share is not None and abs(share - 1 / 6) > 0.015:
             sys.exit(f"{name} lost {share:.1%} of its customers, so it ran a different model")
-        low, middle, high = (
-            f"{ratio:#.3g}".rstrip(".") for ratio in np.quantile(ratios, [0, 0.5, 1])
-        )
         rows.append(
             [
                 name,
                 f"{1 / statistics.median(costs[name]):,.0f}",
-                "1" if name == "fluidlib" else f"{middle} ({low} to {high})",
+                "1" if name == "fluidlib" else spread(ratios),
                 "–" if share is None else f"{share:.3f}",
             ]
         )
     return table(["Method", "Customers a CPU-second", "Time ÷ fluidlib's", "Abandoned"], rows)
 
 
-def peak_megabytes(customers: int) -> float:
+def peak_after(customers: int) -> float:
     with_fluidlib(customers)
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    return peak_megabytes()
 
 
 def memory() -> str:
@@ -128,7 +123,7 @@ def memory() -> str:
     rows = []
     for customers in (1_000, 5_000_000, 50_000_000):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            peak = fresh.submit(peak_megabytes, customers).result()
+            peak = fresh.submit(peak_after, customers).result()
         rows.append([f"{customers:,}", f"{peak:.1f}"])
     return table(["Arrivals", "Peak memory of the process (MB)"], rows)
 

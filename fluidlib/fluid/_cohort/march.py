@@ -16,6 +16,7 @@ from .pool import in_service, record_entry
 GRID = np.dtype([("time", float), ("arrived", float), ("staff", float), ("work", float)])
 
 _ROUNDING = 1e-13
+_FEW_ATOMS = 8
 
 
 class Limits(NamedTuple):
@@ -27,6 +28,7 @@ class Limits(NamedTuple):
     longest_step: float
     longest_patience: float
     horizon: float  # from here on, stop as soon as a server is free
+    lattice: bool  # the atoms of service are multiples of one time, such as a second
 
 
 @compiled
@@ -121,10 +123,7 @@ def march(
         if sudden:
             record_entry(path, last, end, 0.0)
             last += 1
-            for atom in atoms:  # the largest come first
-                if entered * atom.share < allowance / 2:
-                    break
-                heapq.heappush(due, end + atom.age + instant / 2)
+            _schedule(due, atoms, end, entered, limits)
         record_entry(path, last, end, entered)
         last += 1
         new = path[last]
@@ -134,6 +133,20 @@ def march(
             flowing = end
         survival, opening = max(thinning, 1e-280), False
     return last, np.array(due)
+
+
+@compiled
+def _schedule(due: list[float], atoms: Records, now: float, batch: float, limits: Limits) -> None:
+    """Note when each sizeable part of a batch will finish. The largest atoms come first.
+
+    Any other jump has to be found by halving the step. On a lattice, parts that are too small to
+    matter add up, so mark a few of their times as well.
+    """
+    for rank, atom in enumerate(atoms):
+        share = 4.0 if limits.lattice and rank < _FEW_ATOMS else atom.share
+        if batch * share < limits.allowance / 2:
+            break
+        heapq.heappush(due, now + atom.age + limits.instant / 2)
 
 
 @compiled

@@ -7,6 +7,7 @@ from scipy import special
 
 from ...model._checks import Floats
 from ...model.functions import Sinusoid, Steps
+from ...model.parametric import Exponential
 from .history import History, inside
 from .line import arrival_times, census, loss_rates, mean_levels, oldest_survivors
 from .pieces import WEIGHTS, points_in
@@ -23,11 +24,13 @@ class Reading:
         self.queue, self.instant, clock = self.run.queue, history.instant, history.clock
         # Move each time past any jump that is simultaneous with it.
         rows = clock.searchsorted(times, side="right") - 1
-        later = clock.searchsorted(times + self.instant / 4, side="right") - 1
-        rows = np.where(clock[rows] == times, rows, later)
+        early = (clock.take(rows + 1, mode="clip") <= times + self.instant / 4) & (
+            clock[rows] < times
+        )
+        rows[early] = clock.searchsorted(times[early] + self.instant / 4, side="right") - 1
         self._moments = np.maximum(times, clock[rows])
-        self._before = history.path[rows]
-        self._after = history.path[np.minimum(rows + 1, len(clock) - 1)]
+        self._before = history.path.take(rows)
+        self._after = history.path.take(rows + 1, mode="clip")
         elapsed = self._moments - self._before["time"]
         self._entered = self._before["entered"] + self._before["slope"] * elapsed
         self._tails = np.interp(self._moments, self.run.grid["time"], self.run.grid["arrived"])
@@ -46,6 +49,7 @@ class Reading:
         self._tie = 2 * self.instant * max(self.run.cohorts["scale"].max(), 1)
         self._past_ties = self._tie * self.run.patience_jumps
 
+    @cached_property
     def marched(self) -> tuple[Floats, Floats]:
         """B and Q, as the march has them."""
         busy = self._entries_in_service[0]
@@ -58,7 +62,7 @@ class Reading:
 
     def amounts(self) -> dict[str, Floats]:
         """The contents follow from the totals, so they balance, and meet the curves of Λ and s."""
-        queue, start, (busy, waiting) = self.queue, self.queue._initial, self.marched()
+        queue, start, (busy, waiting) = self.queue, self.queue._initial, self.marched
         arrived = np.maximum.accumulate(self._arrived_exactly())
         ever = start.in_service + start.in_queue + arrived
         rounding = _ROUNDING * ever
@@ -152,6 +156,8 @@ class Reading:
         queue, (cohorts, curve), waits = self.queue, self.run.line, self.head_wait
         if queue.patience is None:
             return np.zeros_like(waits)
+        if isinstance(queue.patience, Exponential) and queue.patience_scale is None:
+            return self.marched[1] / queue.patience.mean
         came, waiting = self.times - waits, self._heads < self._tails
         if not self.run.patience_jumps:
             return waiting * loss_rates(cohorts, curve, came, self._moments)
@@ -173,7 +179,7 @@ class Reading:
 
     def _arrived_exactly(self) -> Floats:
         grid, times = self.run.grid, self.times
-        cell = grid[grid["time"].searchsorted(times, side="right") - 1]
+        cell = grid.take(grid["time"].searchsorted(times, side="right") - 1)
         rates = self.queue.arrival_rate_at(points_in(cell["time"], times))
         return cell["arrived"] + WEIGHTS @ rates * (times - cell["time"])
 

@@ -98,6 +98,7 @@ class Run:
             longest_step=longest_step,
             longest_patience=self.longest_patience,
             horizon=scales.horizon,
+            lattice=_on_lattice(self.service[2]["age"]),
         )
         steps = 100 + _LOOKUPS_BETWEEN_REPORTS // (100 + sum(map(len, self.service[1:])))
         while True:
@@ -111,7 +112,7 @@ class Run:
             if self._last > _MOST_STEPS:
                 raise TooMuchWorkError
             if len(rows) == len(self._path):
-                self._path = np.concatenate([self._path, np.zeros(len(rows) // 2, PATH)])
+                self._path = np.resize(self._path, len(rows) * 3 // 2)
 
     def _service_tables(self) -> tuple[Records, Records, Records]:
         if self.exponential:
@@ -120,3 +121,11 @@ class Run:
         rise = np.max(staff - np.interp(times - scales.service / 100, times, staff))
         batch = min(max(rise, self.queue._initial.in_queue), scales.peak)
         return service_tables(self.queue.service, scales, batch, self.cohorts["rate"].max())
+
+
+def _on_lattice(ages: Floats) -> bool:
+    gaps = np.diff(np.sort(ages))
+    if len(gaps) < 2:
+        return False
+    multiples = gaps / gaps.min()
+    return bool(np.median(np.abs(multiples - multiples.round())) < 1e-4)

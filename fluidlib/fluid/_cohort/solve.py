@@ -52,7 +52,7 @@ def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
     while True:
         run = Run(queue, scales, patience)
         run.march(bar)
-        contents = np.array(Reading(History(run), checked).marched())
+        contents = np.array(Reading(History(run), checked).marched)
         peak = max(contents.sum(axis=0).max(), run.path["busy"].max())
         if peak < 1e-9 * scales.peak:  # nobody stays, and this is only rounding
             peak = scales.peak
