@@ -4,11 +4,18 @@ parts:
   - caption: Start
     chapters:
       - file: book/primer
+      - file: book/tour
   - caption: The steady state (Whitt)
     chapters:
       - file: book/whitt-idea
       - file: book/whitt-reproduction
       - file: book/whitt-beyond
+      - file: book/whitt-equilibria
+  - caption: Queues through time (Liu and Whitt)
+    chapters:
+      - file: book/time-varying-idea
+      - file: book/time-varying-reproduction
+      - file: book/time-varying-beyond
   - caption: Reference
     chapters:
       - file: book/scorecard

@@ -51,6 +51,8 @@ class Erratum:
 class Paper:
     name: str
     title: str
+    #: Its place among the papers of the book.
+    order: int
     #: The notebook's parameters for which verdicts count.
     settings: dict[str, Any]
     #: For each exhibit with simulated cells, the paper's ``runs`` and the ``size`` of each.
@@ -91,6 +93,7 @@ def read_paper(name: str, book: Path = BOOK) -> Paper:
     return Paper(
         name=name,
         title=notes["title"],
+        order=notes.get("order", 0),
         settings=notes["settings"],
         samples=notes.get("samples", {}),
         not_covered=notes.get("not_covered", []),

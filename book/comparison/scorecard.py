@@ -37,9 +37,9 @@ class Scorecard:
     def __init__(self, book: Path = BOOK) -> None:
         self._papers: dict[str, Paper] = {}
         self._verdicts: dict[str, list[Verdict]] = {}
-        for notes in sorted(book.glob("printed/*/notes.toml")):
-            name = notes.parent.name
-            paper, path = read_paper(name, book), verdict_file(book, name)
+        papers = [read_paper(at.parent.name, book) for at in book.glob("printed/*/notes.toml")]
+        for paper in sorted(papers, key=lambda paper: (paper.order, paper.name)):
+            name, path = paper.name, verdict_file(book, paper.name)
             verdicts = read_verdicts(path) if path.exists() else []
             judged = [(verdict.place, verdict.printed) for verdict in verdicts]
             if judged != [(cell.place, cell.printed) for cell in paper.cells.values()]:

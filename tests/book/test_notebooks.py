@@ -18,6 +18,11 @@ OTHER_PARAMETERS = {
     "whitt-idea": {"calls_per_minute": 5, "agents": 20, "patience_minutes": 2, "seed": 2},
     "whitt-reproduction": {"arrivals": 50_000, "runs": 3, "seed": 2},
     "whitt-beyond": {"agents": 15, "call_minutes": 8, "patience_minutes": 2},
+    "whitt-equilibria": {"agents": 40, "calm_rate": 7, "alarmed_rate": 13, "call_minutes": 4},
+    "tour": {"agents": 30, "calls_per_minute": 5, "seed": 2},
+    "time-varying-idea": {"agents": 30, "mean_rate": 8, "swing": 3, "call_minutes": 4},
+    "time-varying-reproduction": {"run_factor": 2, "repeats": 4, "seed": 2},
+    "time-varying-beyond": {"beds": 30, "stay_hours": 4, "desks": 12, "runs": 20},
 }
 
 
@@ -67,8 +72,10 @@ def test_a_chapter_runs_elsewhere_with_other_parameters(chapter, parameters, tmp
 
 
 def test_the_readme_quotes_the_verdicts():
-    with (BOOK / "verdicts/whitt.csv").open(encoding="utf-8") as file:
-        count = Counter(line["outcome"] for line in csv.DictReader(file))
+    count = Counter()
+    for path in BOOK.glob("verdicts/*.csv"):
+        with path.open(encoding="utf-8") as file:
+            count.update(line["outcome"] for line in csv.DictReader(file))
     same, different = count["reproduced"], count["differs"]
     sentence = f"Of {same + different} printed numbers and statements, {same} are reproduced and "
     assert f"{sentence}{different} differ" in (ROOT / "README.md").read_text(encoding="utf-8")

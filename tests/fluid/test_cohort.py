@@ -376,3 +376,17 @@ def test_an_empty_system_and_time_zero():
 def test_bad_input(options, error, message):
     with pytest.raises(error, match=message):
         fl.solve_fluid(**({"queue": BASE, "times": [2]} | options))
+
+
+def test_nothing_leaks_across_the_instant_of_a_jump():
+    queue = markov(fl.Steps([1], [50]), fl.Steps([0, 2], [100, 1]), fl.Exponential(1))
+    fluid = fl.solve_fluid(queue, [1, 2, 3])
+    assert (fluid.arrived[1], fluid.in_queue[2], fluid.head_wait[2]) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("tolerance", np.geomspace(1e-4, 1e-6, 9))
+def test_a_wait_ends_when_those_who_stay_on_have_finished(tolerance):
+    """However the steps happen to fall, and though nobody who is waiting lasts that long."""
+    queue = markov(lambda t: 2, fl.Steps([0, 3], [4, 0.5]), fl.Weibull(0.05, scv=0.2))
+    wait = fl.solve_fluid(queue, [3, 6], tolerance=tolerance).potential_wait[3]
+    assert wait == pytest.approx(math.log(4 - 4 * math.exp(-3)), abs=3 * tolerance)

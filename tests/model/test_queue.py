@@ -93,3 +93,58 @@ def test_a_callable_is_checked_wherever_it_is_used():
 def test_bad_steps_name_their_cause(arguments, message):
     with pytest.raises(ValueError, match=message):
         fl.Steps(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("changes", "error", "message"),
+    [
+        ({"initial": -1}, ValueError, "initial is negative"),
+        ({"initial": [1, 2]}, TypeError, "initial must be a number"),
+        ({"initial": 9, "waiting_room": 3}, ValueError, "leaves 7 waiting"),
+        ({"waiting_room": -1}, ValueError, "waiting_room is negative"),
+        ({"joining": 0.5}, TypeError, "joining must be a function"),
+        ({"joining": lambda x: 2}, ValueError, "joining is a probability"),
+        ({"joining": fl.Steps([0, 3], [1, -1])}, ValueError, "joining at x = 3 is negative"),
+        ({"service_speed": fl.Sinusoid(1, 2)}, ValueError, "service_speed.*negative"),
+        ({"service_speed": 2, "service": fl.Erlang(1, 2)}, ValueError, "needs exponential"),
+        ({"patience_scale": 2, "patience": None}, ValueError, "nothing to scale"),
+        ({"patience_scale": fl.Steps([1], [2])}, ValueError, "is 0 at t = 0"),
+        (
+            {"initial": fl.InitialContent(in_queue=1, queue_ages=fl.Uniform(0, 5))},
+            ValueError,
+            "queue_ages.*has left",
+        ),
+    ],
+)
+def test_bad_options(changes, error, message):
+    queue = fl.Queue(
+        arrival_rate=1, servers=2, service=fl.Exponential(1), patience=fl.Uniform(0, 4)
+    )
+    with pytest.raises(error, match=message):
+        queue.replace(**changes)
+
+
+@pytest.mark.parametrize("joining", [fl.Steps([0, 3], [1, 0.25]), lambda x: 1 if x < 3 else 0.25])
+def test_scaling_takes_the_state_along(joining):
+    small = fl.Queue(
+        arrival_rate=1,
+        servers=2,
+        service=fl.Exponential(1),
+        initial=3,
+        waiting_room=4,
+        joining=joining,
+    )
+    large = small.scaled(10)
+    assert (large.initial.in_queue, large.waiting_room) == (30, 40)
+    assert [large.joining(x) for x in (29, 30)] == [1, 0.25]
+
+
+@pytest.mark.parametrize("method", [fl.steady_fluid, fl.steady_exact, fl.simulate_steady])
+@pytest.mark.parametrize(
+    "option",
+    [{"waiting_room": 0}, {"joining": lambda x: 1}, {"service_speed": 2}, {"patience_scale": 2}],
+)
+def test_a_steady_state_does_not_ignore_an_option(method, option):
+    law = fl.Exponential(1)
+    with pytest.raises(ValueError, match=next(iter(option))):
+        method(fl.Queue(arrival_rate=1, servers=2, service=law, patience=law, **option))

@@ -31,7 +31,7 @@ class Inputs:
         times = self._refine(edges, functions, self._server_errors, self._arrival_errors)
         self.grid = self._grid(times)
         times = np.ascontiguousarray(self.grid["time"])
-        rates, self.grid["arrived"] = _integrated(queue.arrival_rate_at, times)
+        rates, self.grid["arrived"] = _integrated(queue.arrival_rate_at, times, scales.instant)
         scale = 1.0 if queue.patience_scale is None else queue._patience_scale_at(times)
         self.arrivals = records(COHORTS, times, self.grid["arrived"], rates, scale)
 
@@ -48,7 +48,7 @@ class Inputs:
             turns, left = self._initial.table(times[0], times[-1])
             times = np.union1d(times, turns)
             taken = np.interp(times, turns, left)
-        work = times if queue.service_speed is None else _integrated(queue._speed_at, times)[1]
+        work = times if queue.service_speed is None else _integrated(queue._speed_at, times, 0)[1]
         staff = np.minimum(queue.servers_at(times), self._plenty) - taken
         return records(GRID, times, 0.0, staff, work / self._scales.service)
 
@@ -123,11 +123,14 @@ def _is_plain_callable(function: object) -> bool:
     return callable(function) and not isinstance(function, Sinusoid | Steps)
 
 
-def _integrated(rate_at: Callable[[Floats], Floats], times: Floats) -> tuple[Floats, Floats]:
+def _integrated(
+    rate_at: Callable[[Floats], Floats], times: Floats, instant: float
+) -> tuple[Floats, Floats]:
     """A rate at these times, and its integral from the first of them."""
     rates, widths, totals = rate_at(times), times[1:] - times[:-1], np.zeros_like(times)
     inner = rate_at(times[:-1] + POINTS[1:3, None] * widths)
     means = WEIGHTS[0] * (rates[:-1] + rates[1:]) + WEIGHTS[1] * (inner[0] + inner[1])
+    np.copyto(means, rates[:-1], where=widths < instant)  # a jump comes at the end of its cell
     np.cumsum(means * widths, out=totals[1:])
     return rates, totals
 

@@ -53,7 +53,7 @@ def march(
     cell, cohort, survival = 0, 0, 1.0
     step = min(limits.longest_step, grid[-1].time - grid[0].time)
     entry_rate = head_speed = ageing = growth = 0.0
-    flowing = path[last].time  # when fluid last entered, or could have
+    flowing = _last_flow(path, last)
     opening = last == 1  # a step of no length lets in those who are waiting at time 0
     while last + 2 < len(path):
         old = path[last]
@@ -133,6 +133,14 @@ def march(
             flowing = end
         survival, opening = max(thinning, 1e-280), False
     return last, np.array(due)
+
+
+@compiled
+def _last_flow(path: Records, row: int) -> float:
+    """When fluid last entered service, or could have."""
+    while row > 1 and path[row].blocked and path[row].entered == path[row - 1].entered:
+        row -= 1
+    return path[row].time
 
 
 @compiled

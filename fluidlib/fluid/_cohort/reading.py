@@ -80,6 +80,8 @@ class Reading:
         completed = total(start.in_service + self._entered - busy, ever - abandoned)
         present, servers = ever - completed - abandoned, queue.servers_at(self.times)
         staying_on = inside(self.history.infeasible, self._moments)
+        # Those who came in the instant before staffing fell had a server.
+        busy = np.where(waiting < 2 * self.instant * self.arrival_rate, present, busy)
         room = np.where(staying_on, np.maximum(servers, busy), servers)
         entered = np.minimum(present, room) + completed - start.in_service
         entered = total(entered, start.in_queue + arrived - abandoned)

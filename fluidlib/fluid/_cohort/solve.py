@@ -41,10 +41,11 @@ def solve_cohort(
 
 def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
     """The error goes as the allowance, so the gap between two runs says how large it is."""
-    scales = Scales.of(queue, times[-1], tolerance)
-    # Near an atom the error can be large over a short time, so look in more places.
-    laws = [law for law in (queue.service, queue.patience) if law]
-    most = 2000 if any(len(law._breaks(scales.horizon)) for law in laws) else 64
+    # Near an atom the error can use up its whole allowance for a short time. So allow less, and
+    # look in more places.
+    atoms = any(len(law._breaks(times[-1])) for law in (queue.service, queue.patience) if law)
+    aim, most = (tolerance / 2, 2000) if atoms else (tolerance, 64)
+    scales = Scales.of(queue, times[-1], aim)
     checked = np.union1d(times[:: len(times) // most + 1], scales.horizon * PROBES)
 
     patience, earlier, ratio = patience_curve(queue, scales), None, 16.0
@@ -69,7 +70,7 @@ def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
                     stacklevel=4,
                 )
                 return run
-        ratio = max(16 if earlier is None else 4, scales.allowance / (tolerance * peak))
+        ratio = max(16 if earlier is None else 4, scales.allowance / (aim * peak))
         scales = replace(scales, peak=peak, allowance=scales.allowance / ratio)
         if earlier is not None:  # until now it was as fine as the second run needed
             patience = patience_curve(queue, scales)
