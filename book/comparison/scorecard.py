@@ -51,9 +51,11 @@ class Scorecard:
         return tables.tally("Paper", by_title)
 
     def exhibits(self, paper: str) -> Report:
-        """The totals for each exhibit, with half-widths apart, and what is not covered."""
+        """The totals for each table, with half-widths apart, for the figures, and what is not covered."""
 
         def name(verdict: Verdict) -> str:
+            if verdict.kind == "figure":
+                return "Figures"
             return verdict.exhibit + (", half-widths" if verdict.kind == "half-width" else "")
 
         totals = tables.tally("Exhibit", tables.grouped(self._verdicts[paper], name))
