@@ -51,7 +51,7 @@ class Scorecard:
         return tables.tally("Paper", by_title)
 
     def exhibits(self, paper: str) -> Report:
-        """The totals for each table, with half-widths apart, for the figures, and what is not covered."""
+        """The totals by exhibit, with half-widths apart and figures together, and what is left."""
 
         def name(verdict: Verdict) -> str:
             if verdict.kind == "figure":

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import fluidlib as fl
-from fluidlib.fluid import _fasq
+from fluidlib.fluid._fasq import algorithm
 from models import ATOMIC, markov, powers_of_ten
 
 WAVE = fl.Sinusoid(1, 0.6)
@@ -415,7 +415,7 @@ def test_turning_arrivals_away_is_left_to_the_discrete_method(name, value):
 
 
 def test_the_number_of_steps_is_limited(monkeypatch):
-    monkeypatch.setattr(_fasq, "_MOST_STEPS", 20)
+    monkeypatch.setattr(algorithm, "_MOST_STEPS", 20)
     with pytest.raises(ValueError, match="20 steps reach only"):
         solve(markov(WAVE, 1, M), [100])
 

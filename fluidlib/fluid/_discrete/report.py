@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model._checks import Floats
-from ..model.functions import _jumps
-from ..results.trajectory import FluidTrajectory, _table
-from ._discrete_lattice import Lattice, most_servers
+from ...model._checks import Floats
+from ...model.functions import _jumps
+from ...results.trajectory import FluidTrajectory, _table
+from .lattice import Lattice, most_servers
 
 
 class History(NamedTuple):

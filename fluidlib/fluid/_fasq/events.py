@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate, optimize
 
-from ..model._checks import Floats
+from ...model._checks import Floats
 
 _EXPLICIT_STEPS = 100
 _RELATIVE = 2.3e-14  # about the least that SciPy accepts: it is the absolute error that is set

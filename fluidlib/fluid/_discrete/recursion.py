@@ -12,12 +12,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._progress import progress_bar
-from ..model._checks import Floats
-from ..model.queue import Queue
-from ..results.trajectory import FluidTrajectory
-from ._discrete_lattice import Lattice, default_step, on_lattice
-from ._discrete_report import History, report
+from ..._progress import progress_bar
+from ...model._checks import Floats
+from ...model.queue import Queue
+from ...results.trajectory import FluidTrajectory
+from .lattice import Lattice, default_step, on_lattice
+from .report import History, report
 
 
 def solve_discrete(

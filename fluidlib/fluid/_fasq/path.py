@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import elementwise
 
-from ..model._checks import Floats
-from ..model.queue import Queue
-from ._fasq_regimes import BUSY, UNDERLOADED, WAIT, WORK, Stretch
+from ...model._checks import Floats
+from ...model.queue import Queue
+from .regimes import BUSY, UNDERLOADED, WAIT, WORK, Stretch
 
 _Indices = NDArray[np.intp]
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model._checks import Floats
-from ._fasq_inputs import Piece
-from ._fasq_line import Arrivals
+from ...model._checks import Floats
+from .inputs import Piece
+from .line import Arrivals
 
 # The state of the ODE: B, w, Λ, S, and the integral of the service speed.
 BUSY, WAIT, ARRIVED, COMPLETED, WORK = range(5)

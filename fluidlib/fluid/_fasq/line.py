@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model._checks import Floats
-from ..model._panels import MOST_UNSETTLED, Panels
-from ..model.distribution import Distribution
-from ..model.queue import Queue
-from ._fasq_inputs import Flat, Input, Piece
+from ...model._checks import Floats
+from ...model._panels import MOST_UNSETTLED, Panels
+from ...model.distribution import Distribution
+from ...model.queue import Queue
+from .inputs import Flat, Input, Piece
 
 _TIMES_AT_ONCE = 1000
 

@@ -5,10 +5,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from ..model.distribution import Distribution
-from ..model.queue import Queue
-from ._fasq_line import age_density
-from ._fasq_regimes import NO_ARRIVALS, NO_SERVERS, NO_SURVIVORS
+from ...model.distribution import Distribution
+from ...model.queue import Queue
+from .line import age_density
+from .regimes import NO_ARRIVALS, NO_SERVERS, NO_SURVIVORS
 
 
 def refuse(cause: str, need: str, source: str, method: str = "cohort") -> NoReturn:

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..model._checks import Floats
-from ..model.functions import Sinusoid, Steps, TimeFunction, _evaluate, _jumps
+from ...model._checks import Floats
+from ...model.functions import Sinusoid, Steps, TimeFunction, _evaluate, _jumps
 
 _DEGREE = 16
 _NODES = chebyshev.chebpts2(_DEGREE + 1)

@@ -11,7 +11,7 @@ Everything else follows from B and w.
 
 Numbers refer to Y. Liu and W. Whitt, *A Fluid Model for a Large-Scale Service System Experiencing
 Periods of Overloading*. This file is the outer loop of its §4.4, D.1 and D.2. Read
-``_fasq_regimes`` next for the equations, ``_fasq_line`` for q̃, Q and α, and ``_fasq_path`` for v.
+``regimes`` next for the equations, ``line`` for q̃, Q and α, and ``path`` for v.
 """
 
 import math
@@ -21,15 +21,15 @@ from functools import partial
 
 import numpy as np
 
-from ..model._checks import Floats
-from ..model.queue import Queue
-from ..results.trajectory import FluidTrajectory, _table
-from ._fasq_events import steps_until_event
-from ._fasq_inputs import Input, Piece
-from ._fasq_limits import check_event, check_model, refuse
-from ._fasq_line import Line
-from ._fasq_path import Path, Step
-from ._fasq_regimes import (
+from ...model._checks import Floats
+from ...model.queue import Queue
+from ...results.trajectory import FluidTrajectory, _table
+from .events import steps_until_event
+from .inputs import Input, Piece
+from .limits import check_event, check_model, refuse
+from .line import Line
+from .path import Path, Step
+from .regimes import (
     ARRIVED,
     BUSY,
     COMPLETED,

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..model._checks import Floats
-from ..model.distribution import Distribution
-from ..model.functions import TimeFunction, _jumps
-from ..model.queue import Queue
+from ...model._checks import Floats
+from ...model.distribution import Distribution
+from ...model.functions import TimeFunction, _jumps
+from ...model.queue import Queue
 
 _MOST_STEPS = 500_000
 _MOST_AGES = 100_000
