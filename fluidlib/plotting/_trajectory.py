@@ -62,6 +62,7 @@ def plot_trajectories(
             else:
                 axes.tick_params(labelbottom=False)
         figure.align_ylabels()
+        figure.set_layout_engine("constrained", wspace=0.06)
         handles, labels = zip(*(legend[key] for key in sorted(legend, key=str)), strict=True)
         figure.legend(handles, labels, loc="outside upper center", ncols=min(len(legend), 4))
     return figure
