@@ -1,7 +1,7 @@
 """How kernels are compiled."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +21,20 @@ def compiled(function: _Function) -> _Function:
         return numba.njit(function, nogil=True)
     _forget_if_stale(function, Path(kernel.stats.cache_path or ""))
     return kernel
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Numba wraps a Ctrl-C that came while a kernel ran in a SystemError. Unwrap it."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if cause is None:
+            raise
+        raise cause from None
 
 
 def _forget_if_stale(function: Callable[..., Any], cache: Path) -> None:

@@ -2,6 +2,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
+from fluidlib._compile import interruptible
+
 
 def test_a_kernel_is_compiled_again_when_one_that_it_imports_changes(tmp_path):
     head = "from fluidlib._compile import compiled\n"
@@ -13,3 +17,10 @@ def test_a_kernel_is_compiled_again_when_one_that_it_imports_changes(tmp_path):
         command = [sys.executable, "-c", f"import outer; assert outer.two() == {2 * value}"]
         subprocess.run(command, cwd=tmp_path, env=environment, check=True)
     assert list(tmp_path.rglob("outer.two*.nbi"))
+
+
+def test_an_interrupt_is_unwrapped_and_other_errors_are_not():
+    with pytest.raises(KeyboardInterrupt), interruptible():
+        raise SystemError from KeyboardInterrupt()
+    with pytest.raises(SystemError), interruptible():
+        raise SystemError

@@ -76,11 +76,14 @@ class _SciPy(Distribution):
         return _describe(self._law)
 
     def _evaluate(self, method: str, x: Floats) -> Floats:
-        if self._on_lattice:  # some discrete laws interpolate between their values
-            low = self._law.support()[0]
-            x = low + np.floor(x - low)
+        function = getattr(self._law, method)
         with np.errstate(all="ignore"):
-            values = np.asarray(getattr(self._law, method)(x), dtype=float)
+            if self._on_lattice:  # some discrete laws interpolate, and some are a sum for each x
+                low = self._law.support()[0]
+                points, place = np.unique(low + np.floor(x - low), return_inverse=True)
+                values = np.asarray(function(points), dtype=float)[place].reshape(x.shape)
+            else:
+                values = np.asarray(function(x), dtype=float)
         if np.isnan(values).any():
             raise ValueError(f"{self!r} gives NaN for {method}({x[np.isnan(values)][0]:g})")
         return values
@@ -114,4 +117,6 @@ class _SciPy(Distribution):
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
         law = self._law
         draws = law.rvs(size=size, random_state=rng) if self._frozen else law.sample(size, rng=rng)
+        if self._frozen and self._on_lattice:  # rvs rounds off a fractional loc
+            draws = np.floor(draws) + law.support()[0] % 1
         return np.asarray(draws, dtype=float)

@@ -164,7 +164,8 @@ class FluidTrajectory(Trajectory):
     def regimes(self) -> pd.DataFrame:
         """The ``start``, ``end`` and ``regime`` of each underloaded and overloaded interval.
 
-        They run from time 0 to the last time. Full servers with no queue count as underloaded.
+        They run from time 0 to the last time. A queue is overloaded while some fluid finds no room,
+        so servers that are full but keep up exactly count as underloaded.
         """
         edges = np.concatenate([[0], self._overloaded.ravel(), self.times[-1:]])
         names = np.resize(["underloaded", "overloaded"], len(edges) - 1)

@@ -390,3 +390,73 @@ def test_a_wait_ends_when_those_who_stay_on_have_finished(tolerance):
     queue = markov(lambda t: 2, fl.Steps([0, 3], [4, 0.5]), fl.Weibull(0.05, scv=0.2))
     wait = fl.solve_fluid(queue, [3, 6], tolerance=tolerance).potential_wait[3]
     assert wait == pytest.approx(math.log(4 - 4 * math.exp(-3)), abs=3 * tolerance)
+
+
+CLOCKWORK = fl.Queue(arrival_rate=2, servers=1, service=fl.Deterministic(1))
+
+
+@pytest.mark.parametrize("times", [[3.75], [10.75], [10.75, 20], [100.75, 110], [3.75, 500.75]])
+def test_a_pause_in_entries_stays_sharp(times):
+    """Fluid enters only in the first half of each unit of time, however long it goes on."""
+    fluid = fl.solve_fluid(CLOCKWORK.replace(patience=fl.Deterministic(1)), times)
+    assert_near(fluid.potential_wait[fluid.times % 1 > 0], 1.25, 1e-4)
+
+
+@pytest.mark.parametrize(("time", "rate"), [(1, 2), (2, 2), (2.5, 0), (3, 2)])
+def test_a_rate_at_the_last_time_is_the_one_just_after_a_jump(time, rate):
+    fluid = fl.solve_fluid(CLOCKWORK, [time])
+    assert_near([fluid.entry_rate, fluid.completion_rate], rate, 1e-4)
+
+
+def test_staffing_that_follows_the_load_exactly_is_never_overloaded():
+    queue = BASE.replace(
+        servers=lambda t: 1 + 0.3 * (np.sin(t) - np.cos(t)),
+        initial=fl.InitialContent(in_service=0.7),
+    )
+    assert fl.solve_fluid(queue, [30]).regimes.regime.tolist() == ["underloaded"]
+
+
+@pytest.mark.parametrize("width", [1e-6, 1e-9])
+def test_a_batch_of_arrivals_given_as_a_pulse(width):
+    end = 5 + width
+    queue = BASE.replace(arrival_rate=fl.Steps([5, end], [3 / (end - 5), 0]))
+    assert_content(fl.solve_fluid(queue, [6]).in_system, 4 * math.exp(-0.5) - 1, peak=3)
+
+
+@pytest.mark.parametrize("times", [[0.4], [0.3, 0.4]])
+def test_a_shift_that_lasts_only_a_rounding_error_serves_nobody(times):
+    queue = BASE.replace(servers=fl.Steps([0, 0.3, 0.1 + 0.2], [1, 2, 1]), initial=3)
+    assert fl.solve_fluid(queue, times).in_service[0.4] == pytest.approx(1)
+
+
+def test_a_huge_queue_does_not_blur_what_the_servers_do():
+    fluid = fl.solve_fluid(BASE.replace(arrival_rate=1e6), [1, 16])
+    assert_near([fluid.completion_rate[1], fluid.completed[1]], 1, 1e-3)
+    waits = 2 * np.log1p(fluid.in_queue / 2)
+    np.testing.assert_allclose(fluid.potential_wait, waits, rtol=0.01)
+
+
+def test_the_scale_of_patience_is_only_a_unit():
+    rescaled = BASE.replace(patience=fl.Exponential(2e-6), patience_scale=1e6)
+    exact = fluid_oracles.markov_content(WAVE, lambda t: 1, 0.5, TIMES)
+    assert_content(fl.solve_fluid(rescaled, TIMES).in_system, exact)
+
+
+def test_a_distribution_is_not_read_far_beyond_the_horizon():
+    """SciPy sums a Zipf law term by term, which out at a million would take for ever."""
+    times = np.array([0.5, 2.5, 16])
+    fluid = fl.solve_fluid(markov(1, 0, stats.zipf(1.5)), times)
+    areas = np.append(0, np.cumsum(stats.zipf(1.5).sf(np.arange(16))))
+    assert_content(fluid.in_queue, np.interp(times, np.arange(17), areas))
+
+
+def test_a_wait_far_beyond_the_horizon_with_long_services():
+    """A batch of one goes in every 40, long after the first tables have run out."""
+    law = fl.Deterministic(40)
+    queue = fl.Queue(arrival_rate=0, servers=1, service=law, patience=stats.lomax(0.01), initial=9)
+    found = fl.solve_fluid(queue, [1]).potential_wait[1]
+    left, start = 8, 0
+    while left > 0:
+        start += 40
+        left -= (1 + start) ** 0.01
+    assert found == pytest.approx(start - 1)

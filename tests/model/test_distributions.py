@@ -176,3 +176,8 @@ def test_every_kind_of_scipy_distribution(law, x, cdf, limited_mean):
 def test_bad_input_names_its_cause(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_discrete_scipy_law_keeps_a_fractional_shift():
+    draws = as_ours(stats.bernoulli(0.5, loc=0.5)).sample(100, seed=1)
+    assert set(draws) == {0.5, 1.5}

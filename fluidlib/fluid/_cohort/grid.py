@@ -21,7 +21,7 @@ class Inputs:
     """There are no arrivals after the horizon, but the servers carry on."""
 
     def __init__(self, queue: Queue, scales: Scales, initial: InitialService | None) -> None:
-        self._queue, self._scales, self._initial = queue, scales, initial
+        self._queue, self._scales, self.initial = queue, scales, initial
         functions = [queue.servers, queue.service_speed, queue.arrival_rate, queue.patience_scale]
         edges = self._landmarks(functions, 0.0, scales.horizon)
         most = scales.peak + scales.horizon * queue.arrival_rate_at(edges).max()
@@ -44,8 +44,8 @@ class Inputs:
 
     def _grid(self, times: Floats) -> Records:
         queue, taken = self._queue, np.zeros(1)
-        if self._initial:
-            turns, left = self._initial.table(times[0], times[-1])
+        if self.initial:
+            turns, left = self.initial.table(times[0], times[-1])
             times = np.union1d(times, turns)
             taken = np.interp(times, turns, left)
         work = times if queue.service_speed is None else _integrated(queue._speed_at, times, 0)[1]

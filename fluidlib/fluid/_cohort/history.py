@@ -25,7 +25,11 @@ class History:
 
     @cached_property
     def overloaded(self) -> Floats:
-        return self._by_balance(self.path["blocked"] > 0)
+        """Not where the shortfall is mere error, as when staffing follows the load exactly."""
+        blocked = self.path["blocked"] > 0
+        spell = np.cumsum(~blocked)  # one number for all the rows of an overload
+        real = self.path["balance"] < -self.run.allowance / 2
+        return self._by_balance(blocked & (np.bincount(spell, real & blocked) > 0)[spell])
 
     @cached_property
     def infeasible(self) -> Floats:
@@ -37,7 +41,8 @@ class History:
     def batches(self, last: float) -> Floats:
         """Rows of (time, amount) for the entries that took no time."""
         times = self.clock[1:]
-        sudden = (times == self.clock[:-1]) & (self._entries > self.run.scales.allowance)
+        least = self.run.allowance + 4 * self.instant * self.run.cohorts["rate"].max()
+        sudden = (times == self.clock[:-1]) & (self._entries > least)
         sudden &= times <= last + self.instant
         return np.column_stack([times[sudden], self._entries[sudden]])
 

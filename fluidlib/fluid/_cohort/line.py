@@ -172,7 +172,7 @@ def _fill(
             supply = _survivors(cohorts, curve, cohort, head, place, start, end)
         if place == tail and supply <= room:
             return tail, supply
-        if abs(supply - room) <= precision * room:
+        if abs(supply - room) <= precision * room + 4e-16 * abs(place) * min(survival, 1.0):
             return place, room
         if supply < room:
             low = place
@@ -182,7 +182,8 @@ def _fill(
         if supply != earlier_supply and (attempt < 6 or attempt % 2):
             guess = place + (room - supply) * (place - earlier) / (supply - earlier_supply)
         if not low < guess < high:
-            guess = low + (high - low) / 2 if bracketed else tail
+            stride = max(low - head, 1e-15 * abs(head), 1e-300) * 2.0 ** min(attempt + 1, 60)
+            guess = low + (high - low) / 2 if bracketed else min(low + stride, tail)
         if bracketed and (high - low <= precision * room or not low < guess < high):
             break
         earlier, earlier_supply, place = place, supply, guess

@@ -52,8 +52,8 @@ def march(
     due = list(batch_ends)
     cell, cohort, survival = 0, 0, 1.0
     step = min(limits.longest_step, grid[-1].time - grid[0].time)
-    entry_rate = head_speed = ageing = growth = 0.0
-    flowing = _last_flow(path, last)
+    head_speed = ageing = growth = 0.0
+    entry_rate, flowing = _last_rate(path, last, instant), _last_flow(path, last)
     opening = last == 1  # a step of no length lets in those who are waiting at time 0
     while last + 2 < len(path):
         old = path[last]
@@ -116,6 +116,8 @@ def march(
                 step = max(length * max(change, 0.1), instant)
                 continue
             step = min(max(min(length * change, 4 * step), instant), limits.longest_step)
+            if (entered > 0) != (entry_rate > 0) and len(atoms) <= _FEW_ATOMS:
+                _schedule(due, atoms, now, math.inf, limits)  # keep the echoes of a pause sharp
             entry_rate, head_speed = entered / length, (head - old.head) / length
             ageing, growth = aged / length, (busy - old.busy) / length
 
@@ -133,6 +135,13 @@ def march(
             flowing = end
         survival, opening = max(thinning, 1e-280), False
     return last, np.array(due)
+
+
+@compiled
+def _last_rate(path: Records, row: int, instant: float) -> float:
+    while row > 1 and path[row].time - path[row - 1].time <= 2 * instant:
+        row -= 1
+    return path[row - 1].slope
 
 
 @compiled

@@ -46,7 +46,7 @@ class Reading:
             ends = self._heads, self._tails
             self._heads = oldest_survivors(self.run.cohorts, *ends, self._moments, longest)
         # Those whose patience ends at the very time of a reading have gone.
-        self._tie = 2 * self.instant * max(self.run.cohorts["scale"].max(), 1)
+        self._tie = 3 * self.instant
         self._past_ties = self._tie * self.run.patience_jumps
 
     @cached_property
@@ -84,6 +84,8 @@ class Reading:
         busy = np.where(waiting < 2 * self.instant * self.arrival_rate, present, busy)
         room = np.where(staying_on, np.maximum(servers, busy), servers)
         entered = np.minimum(present, room) + completed - start.in_service
+        # Staff who are there for no time at all let nobody in.
+        entered = np.minimum(entered, self._entered + 8 * self.run.scales.allowance)
         entered = total(entered, start.in_queue + arrived - abandoned)
         in_service = exact_zeros(start.in_service + entered - completed)
         in_service = np.where(np.abs(in_service - servers) > rounding, in_service, servers)
@@ -115,14 +117,18 @@ class Reading:
 
     @cached_property
     def completion_rate(self) -> Floats:
-        run, scales, reading = self.run, self.run.scales, self
-        if len(run.service[2]):  # atoms echo each jump in a rate, blurred over a short step
-            later = np.minimum(self.times + 10 * scales.brief, scales.horizon - 4 * self.instant)
-            reading = Reading(self.history, later)
-        rate = reading._entries_in_service[1]
-        if run.initial:
-            rate = rate + run.initial.completion_rate(reading._moments)
-        return np.maximum(rate, 0)
+        run, moments = self.run, self._moments
+        _, pieces, atoms = run.service
+        if len(atoms):
+            # Atoms echo each jump in a rate, blurred over a short step. So look just past it.
+            blur = 10 * run.scales.brief
+            echo, ended = atoms["age"] > blur, run.scales.horizon - 4 * self.instant
+            rate = in_service_at(pieces, atoms[~echo], run.path, np.minimum(moments, ended))[1]
+            moments = moments + blur
+            rate += in_service_at(pieces[:1], atoms[echo], run.path, moments)[1]
+        else:
+            rate = self._entries_in_service[1]
+        return np.maximum(rate + (run.initial.completion_rate(moments) if run.initial else 0), 0)
 
     def capacity(self) -> Floats:
         """The rate at which room appears when all servers are busy: s′ + σ."""

@@ -1,11 +1,13 @@
 """A queue turned into tables at one allowance of error, and marched from time 0."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...model._checks import Floats
+from ...model.functions import _jumps
 from ...model.queue import Queue
 from .grid import Inputs, highest
 from .initial import InitialService, old_cohorts
@@ -13,17 +15,25 @@ from .line import CURVE, Records, arrival_times
 from .march import Limits, march
 from .pieces import TooMuchWorkError
 from .pool import ATOMS, PATH, PIECES
-from .scales import Scales
+from .scales import PROBES, Scales
 from .tables import oldest_age, service_tables, survival_curve
 
 _MOST_STEPS = 5_000_000
 _LOOKUPS_BETWEEN_REPORTS = 50_000_000
+# The march for the last potential wait gives up this many times further on.
+_FARTHEST = 2.0**20
 
 
 def patience_curve(queue: Queue, scales: Scales) -> Records:
+    """Its ages are before scaling by ``patience_scale``."""
     start, oldest = queue._initial, 0.0
     if start.in_queue:
         oldest = oldest_age(start._queue_ages) / queue._patience_scale_at(0)
+    if queue.patience_scale is not None:
+        jumps = _jumps(queue.patience_scale, 0, scales.horizon)
+        seen = queue._patience_scale_at(np.concatenate([[0], scales.horizon * PROBES, jumps]))
+        reach = 16 * scales.reach / seen.min()
+        scales = replace(scales, instant=scales.instant / seen.max(), reach=reach)
     return survival_curve(queue.patience, oldest, scales, scales.instant)
 
 
@@ -31,9 +41,6 @@ class Run:
     def __init__(self, queue: Queue, scales: Scales, patience: Records) -> None:
         self.queue, self.scales, start = queue, scales, queue._initial
         self.exponential = queue.service._is_exponential()
-        self.longest_patience = (
-            queue.patience._largest() + scales.instant if queue.patience else math.inf
-        )
         self.patience_jumps = bool(queue.patience and len(queue.patience._breaks(scales.reach)))
         # Exponential service has no memory, so its initial content is like any other.
         self.initial = (
@@ -46,6 +53,11 @@ class Run:
         )
         self.cohorts = np.concatenate([waiting, arrivals]) if len(waiting) else arrivals
         self.line, self.service = (self.cohorts, patience), self._service_tables()
+        # A huge queue must not blur what the servers do.
+        staff = max(self.grid["staff"].max(), 0)
+        self.allowance = min(scales.allowance, 30 * scales.error * staff or math.inf)
+        longest = queue.patience._largest() if queue.patience else math.inf
+        self.longest_patience = longest + scales.instant / arrivals["scale"].max()
 
         self._path, self._last = np.zeros(len(self.grid) + 500, PATH), 1
         self._path["time"][0], self._path["head"][:2] = -1e300, self.cohorts["place"][0]
@@ -68,14 +80,19 @@ class Run:
         scales, speed = self.scales, self.queue.service_speed
         waited = scales.horizon - arrival_times(self.cohorts, self.path["head"][-1:].copy())[0]
         length = min(scales.service, scales.horizon) / 4 + min(waited, scales.service)
+        # A closed system may open at a time that has nothing to do with the other scales.
+        farthest = _FARTHEST * max(scales.horizon, scales.service)
+        farthest += np.max(np.abs(getattr(self.queue.servers, "times", 0)))
         while self.path["balance"][-1] <= 0:
             now = self.path["time"][-1]
             stalled = speed is not None and highest(speed, now) == 0
             held = self.path["busy"][-1] + scales.allowance if stalled else 0
             if highest(self.queue.servers, now) <= held:
                 return True  # they never will
-            if now >= scales.reach:
+            if now >= farthest:
                 return False
+            while now + length > self.scales.reach:
+                self._reach_further()
             self._march(self._inputs.later(now, now + length), math.inf, bar)
             length *= 2
         return True
@@ -86,12 +103,20 @@ class Run:
             return times
         return np.interp(times, self.grid["time"], self.grid["work"]) * self.scales.service
 
+    def _reach_further(self) -> None:
+        """Some distributions are slow to evaluate far out, so the tables start short."""
+        self.scales = replace(self.scales, reach=8 * self.scales.reach)
+        self.line = self.cohorts, patience_curve(self.queue, self.scales)
+        self.service = self._service_tables()
+        if self.initial:
+            self.initial = self._inputs.initial = InitialService(self.queue, self.scales)
+
     def _march(self, grid: Records, longest_step: float, bar: Any) -> None:
         scales = self.scales
         instant = scales.instant_by(grid["time"][-1])
         limits = Limits(
-            allowance=scales.allowance,
-            precision=min(1e-3 * scales.error, 1e-7),
+            allowance=self.allowance,
+            precision=min(1e-2 * scales.error, 1e-7),
             instant=instant,
             short_step=max(scales.brief, 4 * instant),
             long_pause=scales.service / 16,

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...model.functions import Steps
 from ...model.queue import Queue
+from .pieces import TooMuchWorkError
 
-# The march for the last potential wait gives up this many times further on.
-_FARTHEST = 2.0**20
+# In mean service times. Beyond it the clock has too few digits left to place a kink.
+_LONGEST_HORIZON = 2e7
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class Scales:
     horizon: float
     service: float  # the mean service time, or a long one if the mean is infinite
     instant: float  # times closer than this are simultaneous
-    reach: float  # no age can exceed this
+    reach: float  # the tables of distributions go as far as this
     peak: float  # roughly the most fluid that is ever present
     allowance: float  # the error, in fluid, that sets the size of every step and table
 
@@ -26,12 +28,11 @@ class Scales:
         if math.isinf(service):
             service = queue.service._quantile(0.9, 0.1) or 1.0
         horizon = last_time or 1e-3 * service
+        if horizon > _LONGEST_HORIZON * service:
+            raise TooMuchWorkError
         instant = max(horizon, min(service, 1000 * horizon)) * 2.0**-40
-        # A closed system may open at a time that has nothing to do with the other two.
-        opening = np.max(np.abs(getattr(queue.servers, "times", 0)))
-        reach = _FARTHEST * max(horizon, service) + opening
         peak = _guess_peak(queue, horizon, service)
-        return cls(horizon, service, instant, reach, peak, error * peak)
+        return cls(horizon, service, instant, 2 * (horizon + service), peak, error * peak)
 
     def instant_by(self, time: float) -> float:
         """Far beyond the horizon, the clock has fewer digits to spare."""
@@ -52,8 +53,12 @@ PROBES = np.sort(np.arange(1, 65) * (5**0.5 - 1) / 2 % 1)
 
 
 def _guess_peak(queue: Queue, horizon: float, service: float) -> float:
-    """What an infinite number of servers would hold."""
-    rates = queue.arrival_rate_at(horizon * PROBES)
-    flow = min(rates.max() * service, rates.mean() * horizon)
-    flow = flow or np.max(getattr(queue.arrival_rate, "values", 0)) * min(service, horizon)
-    return float(max(flow, queue._initial.in_service + queue._initial.in_queue)) or 1.0
+    """What an infinite number of servers would hold, or else what the excess would pile up to."""
+    rate, probes, stay = queue.arrival_rate, horizon * PROBES, min(service, horizon)
+    rates = queue.arrival_rate_at(probes)
+    served = min(rates.max() * stay, rates.mean() * horizon)
+    if not served and isinstance(rate, Steps):
+        served = np.max(rate.values * np.minimum(np.diff(rate.times, append=np.inf), stay))
+    excess = np.maximum(rates - queue.servers_at(probes) / service, 0).mean()
+    waiting = excess * min(queue.patience.mean if queue.patience else math.inf, horizon) / 4
+    return float(max(served, waiting, queue._initial.in_service + queue._initial.in_queue)) or 1.0

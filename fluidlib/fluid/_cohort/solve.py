@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._compile import interruptible
 from ..._progress import progress_bar
 from ...model._checks import Floats
 from ...model.queue import Queue
@@ -26,7 +27,7 @@ def solve_cohort(
             f'method="cohort" needs arrivals that do not depend on the state, but the queue has '
             f'{given[0]}; use method="discrete", or simulate'
         )
-    with progress_bar(0, "steps", shown=progress) as bar:
+    with interruptible(), progress_bar(0, "steps", shown=progress) as bar:
         try:
             run = _converge(queue, times, tolerance, bar)
         except TooMuchWorkError:
@@ -55,8 +56,8 @@ def _converge(queue: Queue, times: Floats, tolerance: float, bar: Any) -> Run:
         run.march(bar)
         contents = np.array(Reading(History(run), checked).marched)
         peak = max(contents.sum(axis=0).max(), run.path["busy"].max())
-        if peak < 1e-9 * scales.peak:  # nobody stays, and this is only rounding
-            peak = scales.peak
+        if peak <= 1e-9 * min(scales.peak, run.grid["arrived"][-1]):
+            peak = scales.peak  # nobody stays, and what was found is only rounding
         if earlier is not None:
             # The factor of two allows for a coarse run that was better than it need have been.
             error = np.abs(contents - earlier).max() / (min(ratio, 64) / 2) / peak
