@@ -34,9 +34,9 @@ refresh: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/python -m pip install -q -c constraints.txt -r benchmarks/requirements.txt
-	$(BIN)/python -m pip install -q --no-deps -r benchmarks/requirements-no-deps.txt
+	$(BIN)/python -m pip install -q --no-deps --upgrade --target .venv/peers -r benchmarks/requirements-no-deps.txt
 	$(BIN)/python benchmarks/steady_simulation.py
-	$(BIN)/python benchmarks/fluid_engine.py
+	PYTHONPATH=.venv/peers $(BIN)/python benchmarks/fluid_engine.py
 
 clean:
 	rm -rf _build

@@ -36,6 +36,9 @@ class Exponential(Distribution):
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
         return self.mean * rng.standard_exponential(size)
 
+    def _is_exponential(self) -> bool:
+        return True
+
 
 class Gamma(Distribution):
     """The gamma distribution with shape 1 / scv and scale mean · scv.

@@ -460,3 +460,8 @@ def test_a_wait_far_beyond_the_horizon_with_long_services():
         start += 40
         left -= (1 + start) ** 0.01
     assert found == pytest.approx(start - 1)
+
+
+def test_the_excess_is_lost_even_if_the_wait_is_too_short_to_measure():
+    queue = markov(1.02, 1, fl.Gamma(1, scv=8)).replace(initial=FULL)
+    assert fl.solve_fluid(queue, [5]).abandon_rate[5] == pytest.approx(0.02, abs=1e-4)

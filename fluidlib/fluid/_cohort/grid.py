@@ -63,9 +63,13 @@ class Inputs:
                 cells = max(cells, min((end - start) / max(width, start / 1e4), _MOST_SAMPLES))
         if cells > MOST_ROWS:
             raise TooMuchWorkError
+        even = start + (end - start) / int(cells) * np.arange(int(cells) + 1)
+        even[-1] = end
         jumps = np.concatenate([_jumps(function, start, end) for function in functions])
+        if not len(jumps):
+            return even
         before = np.maximum(jumps - scales.instant_by(end) / 4, start)
-        return np.unique(np.concatenate([np.linspace(start, end, int(cells) + 1), jumps, before]))
+        return np.unique(np.concatenate([even, jumps, before]))
 
     def _refine(
         self,

@@ -58,7 +58,7 @@ def refine(
             break
         high = np.append(low[1:], last[-1:])
         high[ends - 1] = last
-    found = np.sort(np.concatenate(settled))
+    found = np.sort(np.concatenate(settled), kind="stable")  # quick, as the parts are in order
     if not clearance:
         return found
     fixed = np.unique(np.concatenate(jumps))

@@ -168,7 +168,14 @@ class Reading:
             return self.marched[1] / queue.patience.mean
         came, waiting = self.times - waits, self._heads < self._tails
         if not self.run.patience_jumps:
-            return waiting * loss_rates(cohorts, curve, came, self._moments)
+            rate = waiting * loss_rates(cohorts, curve, came, self._moments)
+            # If the density is infinite at 0, a wait too short to measure can shed the excess.
+            brief = self.run.scales.brief
+            excess = self.arrival_rate - self.entry_rate
+            most = self.arrival_rate * queue.patience.cdf(brief / cohorts["scale"].min())
+            return np.where(
+                (waits < brief) & (most > 1e-3 * self.arrival_rate), excess.clip(0, most), rate
+            )
 
         rate = np.where(came >= 0, queue.arrival_rate_at(np.maximum(came, 0)), 0)
         short_of = 0.999 * waits / queue._patience_scale_at(came)

@@ -59,7 +59,7 @@ class Run:
         longest = queue.patience._largest() if queue.patience else math.inf
         self.longest_patience = longest + scales.instant / arrivals["scale"].max()
 
-        self._path, self._last = np.zeros(len(self.grid) + 500, PATH), 1
+        self._path, self._last = np.zeros(len(self.grid) * 5 // 4 + 500, PATH), 1
         self._path["time"][0], self._path["head"][:2] = -1e300, self.cohorts["place"][0]
         self._path["busy"][1] = start.in_service * self.exponential
         self._batch_ends = np.array([np.inf])
@@ -149,8 +149,8 @@ class Run:
 
 
 def _on_lattice(ages: Floats) -> bool:
-    gaps = np.diff(np.sort(ages))
-    if len(gaps) < 2:
+    if len(ages) < 3:
         return False
+    gaps = np.diff(np.sort(ages))
     multiples = gaps / gaps.min()
     return bool(np.median(np.abs(multiples - multiples.round())) < 1e-4)
