@@ -108,7 +108,7 @@ class Trajectory:
     def _shown(self) -> pd.DataFrame:
         rows = np.unique(np.linspace(0, len(self._frame) - 1, 5).round().astype(int))
         shown = self._frame.iloc[rows].filter(_SHOWN)
-        return shown.map("{:.5g}".format).rename(index="{:g}".format)
+        return shown.map("{:.4g}".format).rename(index="{:g}".format)
 
     def _caption(self) -> str:
         times, columns = self._frame.shape
