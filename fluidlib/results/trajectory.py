@@ -112,7 +112,7 @@ class Trajectory:
 
     def _caption(self) -> str:
         times, columns = self._frame.shape
-        return f"Trajectory ({self._title()}): {times:,} × {columns}, of which"
+        return f"Trajectory ({self._title()}): {columns} columns at {times:,} times, among them"
 
     def __repr__(self) -> str:
         return f"{self._caption()}\n{self._shown().reset_index().to_string(index=False)}"
