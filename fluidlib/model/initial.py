@@ -67,5 +67,10 @@ class InitialContent(Frozen):
         return InitialContent(**(self._arguments | amounts))
 
 
+def _oldest_age(ages: Distribution) -> float:
+    """How far the ages of initial content are checked, and so how far they can be followed."""
+    return ages._quantile(1 - 1e-9, 1e-9)
+
+
 _NEW = Deterministic(0)
 _EMPTY = InitialContent()

@@ -13,7 +13,7 @@ from ._from_scipy import as_distribution
 from ._frozen import Frozen
 from .distribution import Distribution
 from .functions import TimeFunction, _checked, _evaluate, _scaled, _stretched
-from .initial import _EMPTY, InitialContent
+from .initial import _EMPTY, InitialContent, _oldest_age
 
 
 class Queue(Frozen):
@@ -209,7 +209,7 @@ class Queue(Frozen):
 
 def _check_ages(name: str, ages: Distribution, kind: str, law: Distribution, scale: float) -> None:
     """Nobody can be present at an age that nobody reaches."""
-    oldest = ages._quantile(1 - 1e-9, 1e-9)
+    oldest = _oldest_age(ages)
     if law.sf(oldest / scale) < 1e-200:
         raise ValueError(
             f"{name}={ages!r} reaches an age of {oldest:.4g}, by which everyone with "

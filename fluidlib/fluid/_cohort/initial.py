@@ -4,11 +4,12 @@ import numpy as np
 
 from ...model._checks import Floats
 from ...model.distribution import Distribution
+from ...model.initial import _oldest_age
 from ...model.queue import Queue
 from .line import COHORTS, Records, census, loss_rates, mean_levels
 from .pieces import bend, records, refine
 from .scales import Scales
-from .tables import oldest_age, survival_curve
+from .tables import survival_curve
 
 _FEW_AGES = 16
 
@@ -19,7 +20,7 @@ def old_cohorts(
     """Each cohort is as large as it must have been, to leave its share of ``amount`` now."""
     if not amount:
         return np.empty(0, COHORTS)
-    oldest, instant = oldest_age(ages), scales.instant
+    oldest, instant = _oldest_age(ages), scales.instant
     breaks = ages._breaks(oldest)
     edges = np.concatenate([np.linspace(0, oldest, 9), breaks, np.maximum(breaks - instant / 4, 0)])
 
@@ -41,12 +42,9 @@ class InitialService:
     """How the fluid that is in service at time 0 drains away. Nothing else affects it."""
 
     def __init__(self, queue: Queue, scales: Scales) -> None:
-        self._service, self._ages, self._scales = (
-            queue.service,
-            queue._initial._service_ages,
-            scales,
-        )
-        curve = survival_curve(queue.service, oldest_age(self._ages), scales, -scales.instant / 2)
+        self._service, self._scales = queue.service, scales
+        self._ages = queue._initial._service_ages
+        curve = survival_curve(queue.service, _oldest_age(self._ages), scales, -scales.instant / 2)
         self._line = old_cohorts(queue._initial.in_service, self._ages, curve, 1.0, scales), curve
 
     def left(self, times: Floats) -> Floats:

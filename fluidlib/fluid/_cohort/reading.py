@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from ...model._checks import Floats
+from ...model.distribution import Distribution
 from ...model.functions import Sinusoid, Steps
 from ...model.parametric import Exponential
 from .history import History, inside
@@ -24,10 +25,9 @@ class Reading:
         self.queue, self.instant, clock = self.run.queue, history.instant, history.clock
         # Move each time past any jump that is simultaneous with it.
         rows = clock.searchsorted(times, side="right") - 1
-        early = (clock.take(rows + 1, mode="clip") <= times + self.instant / 4) & (
-            clock[rows] < times
-        )
-        rows[early] = clock.searchsorted(times[early] + self.instant / 4, side="right") - 1
+        soon = times + self.instant / 4
+        early = (clock.take(rows + 1, mode="clip") <= soon) & (clock[rows] < times)
+        rows[early] = clock.searchsorted(soon[early], side="right") - 1
         self._moments = np.maximum(times, clock[rows])
         self._before = history.path.take(rows)
         self._after = history.path.take(rows + 1, mode="clip")
@@ -157,26 +157,29 @@ class Reading:
         return np.where(self._free, rate, full)
 
     def abandon_rate(self) -> Floats:
+        patience = self.queue.patience
+        if patience is None:
+            return np.zeros_like(self.times)
+        if isinstance(patience, Exponential) and self.queue.patience_scale is None:
+            return self.marched[1] / patience.mean
+        return self._losses_with_atoms() if self.run.patience_jumps else self._losses(patience)
+
+    def _losses(self, patience: Distribution) -> Floats:
+        (cohorts, curve), waits, brief = self.run.line, self.head_wait, self.run.scales.brief
+        waiting = self._heads < self._tails
+        rate = waiting * loss_rates(cohorts, curve, self.times - waits, self._moments)
+        # If the density is infinite at 0, a wait too short to measure can shed the excess.
+        most = self.arrival_rate * patience.cdf(brief / cohorts["scale"].min())
+        shedding = (waits < brief) & (most > 1e-3 * self.arrival_rate)
+        return np.where(shedding, (self.arrival_rate - self.entry_rate).clip(0, most), rate)
+
+    def _losses_with_atoms(self) -> Floats:
         """If the head stands at an atom of patience, those there who are not let in give up.
 
         It stands there only to within the error of the march, so treat a margin round it as one.
         """
         queue, (cohorts, curve), waits = self.queue, self.run.line, self.head_wait
-        if queue.patience is None:
-            return np.zeros_like(waits)
-        if isinstance(queue.patience, Exponential) and queue.patience_scale is None:
-            return self.marched[1] / queue.patience.mean
         came, waiting = self.times - waits, self._heads < self._tails
-        if not self.run.patience_jumps:
-            rate = waiting * loss_rates(cohorts, curve, came, self._moments)
-            # If the density is infinite at 0, a wait too short to measure can shed the excess.
-            brief = self.run.scales.brief
-            excess = self.arrival_rate - self.entry_rate
-            most = self.arrival_rate * queue.patience.cdf(brief / cohorts["scale"].min())
-            return np.where(
-                (waits < brief) & (most > 1e-3 * self.arrival_rate), excess.clip(0, most), rate
-            )
-
         rate = np.where(came >= 0, queue.arrival_rate_at(np.maximum(came, 0)), 0)
         short_of = 0.999 * waits / queue._patience_scale_at(came)
         flow = np.maximum(rate * mean_levels(curve, short_of, short_of), 1e-200)
@@ -207,5 +210,4 @@ class Reading:
         done = (run.work(moments) - run.work(before["time"])) / run.scales.service
         new = self._entered - before["entered"]
         busy = before["busy"] * np.exp(-done) + new * special.exprel(-done)
-        speed = 1.0 if self.queue.service_speed is None else self.queue._speed_at(self.times)
-        return busy, busy * (speed / run.scales.service)
+        return busy, busy * (self.queue._speed_at(self.times) / run.scales.service)

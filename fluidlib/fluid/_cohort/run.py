@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model._checks import Floats
 from ...model.functions import _jumps
+from ...model.initial import _oldest_age
 from ...model.queue import Queue
 from .grid import Inputs, highest
 from .initial import InitialService, old_cohorts
@@ -16,7 +17,7 @@ from .march import Limits, march
 from .pieces import TooMuchWorkError
 from .pool import ATOMS, PATH, PIECES
 from .scales import PROBES, Scales
-from .tables import oldest_age, service_tables, survival_curve
+from .tables import service_tables, survival_curve
 
 _MOST_STEPS = 5_000_000
 _LOOKUPS_BETWEEN_REPORTS = 50_000_000
@@ -28,7 +29,7 @@ def patience_curve(queue: Queue, scales: Scales) -> Records:
     """Its ages are before scaling by ``patience_scale``."""
     start, oldest = queue._initial, 0.0
     if start.in_queue:
-        oldest = oldest_age(start._queue_ages) / queue._patience_scale_at(0)
+        oldest = _oldest_age(start._queue_ages) / queue._patience_scale_at(0)
     if queue.patience_scale is not None:
         jumps = _jumps(queue.patience_scale, 0, scales.horizon)
         seen = queue._patience_scale_at(np.concatenate([[0], scales.horizon * PROBES, jumps]))

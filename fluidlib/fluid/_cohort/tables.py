@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...model._checks import Floats
 from ...model.distribution import Distribution
@@ -48,15 +49,15 @@ def _tabulate(
     return ages, levels
 
 
-def _thin(ages: Floats, levels: Floats, allowed: Callable[[Floats, Floats], Floats]) -> Records:
+def _thin(
+    ages: Floats, levels: Floats, allowed: Callable[[Floats, Floats], Floats]
+) -> NDArray[np.intp]:
     """Which rows to keep of a fine staircase, such as that of many samples."""
     kept = np.array([0, len(ages) - 1])
     while True:
         gaps = np.abs(levels - np.interp(ages, ages[kept], levels[kept]))
-        rough = np.maximum.reduceat(gaps, kept[:-1]) > allowed(
-            np.diff(ages[kept]), levels[kept[1:]]
-        )
-        rough &= np.diff(kept) > 1
+        limits = allowed(np.diff(ages[kept]), levels[kept[1:]])
+        rough = (np.maximum.reduceat(gaps, kept[:-1]) > limits) & (np.diff(kept) > 1)
         if not rough.any():
             return kept
         kept = np.union1d(kept, (kept[:-1] + kept[1:])[rough] // 2)
@@ -71,11 +72,8 @@ def survival_curve(
     """
     if law is None:
         return _curve(np.zeros(1), np.ones(1))
-    instant, error, floor = (
-        scales.instant,
-        scales.error / 4,
-        0.03 * (law.sf(oldest) if oldest else 1),
-    )
+    instant, error = scales.instant, scales.error / 4
+    floor = 0.03 * (law.sf(oldest) if oldest else 1)
     ages, levels = _tabulate(
         law,
         scales.reach + 2 * oldest,
@@ -123,10 +121,8 @@ def service_tables(
 
     shares, narrow = -np.diff(levels, prepend=1), np.diff(ages, prepend=0) <= instant / 8
     firsts = np.flatnonzero(np.diff(ages[narrow], prepend=-np.inf) > instant / 8)
-    places, weights = (
-        np.maximum.reduceat(ages[narrow], firsts),
-        np.add.reduceat(shares[narrow], firsts),
-    )
+    places = np.maximum.reduceat(ages[narrow], firsts)
+    weights = np.add.reduceat(shares[narrow], firsts)
     order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
     atoms = records(ATOMS, places[order], weights[order])
 
@@ -134,7 +130,3 @@ def service_tables(
     left = levels[-1] + np.append(np.cumsum(shares[:0:-1])[::-1], 0)
     needed = (shares > 0) | np.append(shares[1:] > 0, False) | (np.arange(len(ages)) == 0)
     return _curve(ages, levels), records(PIECES, ages, shares, left)[needed], atoms
-
-
-def oldest_age(ages: Distribution) -> float:
-    return ages._quantile(1 - 1e-9, 1e-9)

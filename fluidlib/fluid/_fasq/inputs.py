@@ -16,11 +16,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ...model._checks import Floats
+from ...model._panels import _DEGREE, _NODES, _TO_SERIES
 from ...model.functions import Sinusoid, Steps, TimeFunction, _evaluate, _jumps
 
-_DEGREE = 16
-_NODES = chebyshev.chebpts2(_DEGREE + 1)
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE))
 # A plain callable is sampled this many times in each window of at most so many mean services.
 _SAMPLES, _WINDOW = 8192, 16
 _MOST_SLIVERS = 200
