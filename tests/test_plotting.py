@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fluidlib as fl
+from fluidlib.plotting import STYLES
 from models import markov
 
 QUEUE = markov(12, 10, fl.Erlang(1, 2))
@@ -90,6 +91,14 @@ def test_trajectories_are_drawn_with_their_values_intervals_and_regimes():
     assert np.isfinite(wait.get_ylim()).all()
     named = [text.get_text() for text in figure.legends[0].texts]
     assert named == ["fluid", "simulation, 20 runs", "planned staffing", "overloaded"]
+
+
+def test_a_further_result_takes_no_methods_colour_and_a_rate_is_for_one_unit():
+    results = [fl.solve_fluid(DAY.replace(servers=s), TIMES) for s in range(8, 13)]
+    (axes,) = fl.plot(*results, columns="entry_rate", time_unit="hours").axes
+    colours = {line.get_color() for line in axes.lines[1:]}
+    assert len(colours - {style["color"] for style in STYLES.values()}) == 4
+    assert axes.get_ylabel().endswith("(customers / hour)")
 
 
 def test_results_of_one_method_can_be_told_apart_and_labels_stay_text():

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..results.steady_state import FluidSteadyState, SteadyState
-from ._style import STYLES, as_text, new_figure
+from ._style import STYLES, as_text, new_figure, rate_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,7 +90,7 @@ def plot_ages(fluid: FluidSteadyState, *, time_unit: str = "time units") -> "Fig
             w + in_service, fluid.b(in_service), facecolor=style["color"], alpha=0.25, label=label
         )
         axes.plot(w + in_service, fluid.b(in_service), **style)
-        axes.set(xlabel=f"time since arrival ({unit})", ylabel=f"density (customers / {unit})")
+        axes.set(xlabel=f"time since arrival ({unit})", ylabel=f"density ({rate_label(unit)})")
         axes.set_xlim(0, w + in_service[-1] or 1)
         axes.set_ylim(bottom=0)
         axes.legend()

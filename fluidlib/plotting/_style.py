@@ -43,6 +43,14 @@ def as_text(label: object) -> str:
     return str(label).replace("$", r"\$")
 
 
+def rate_label(unit: str) -> str:
+    """
+    >>> rate_label("minutes"), rate_label("ms")
+    ('customers / minute', 'customers / ms')
+    """
+    return f"customers / {unit.removesuffix('s') if len(unit) > 2 else unit}"
+
+
 @contextmanager
 def new_figure(height: float) -> Iterator["Figure"]:
     import matplotlib.pyplot as plt  # only now, because loading it chooses a backend

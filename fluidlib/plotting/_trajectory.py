@@ -9,13 +9,13 @@ import numpy as np
 
 from ..results.network import NetworkTrajectory
 from ..results.trajectory import FluidTrajectory, SimulatedTrajectory, Trajectory
-from ._style import STYLES, as_text, new_figure
+from ._style import STYLES, as_text, new_figure, rate_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COUNT, _RATE, _TIME = "customers", "customers / {unit}", "{unit}"
+_COUNT, _RATE, _TIME = "customers", "{rate}", "{unit}"
 _AXIS_LABELS = {
     "arrival_rate": ("arrival rate λ", _RATE),
     "servers": ("planned staffing s", "servers"),
@@ -31,8 +31,9 @@ _AXIS_LABELS = {
     "in_system_var": ("variance of X", "customers²"),
     "p_wait": ("chance of waiting", "share"),
 }
-# For a second or later result of one method, which keeps that method's line.
-_VARIANTS = [("#009E73", "o"), ("#CC79A7", "^"), ("#E69F00", "s"), ("#56B4E9", "v")]
+# For a second or later result of one method, which keeps that method's line. No method has these
+# colours.
+_VARIANTS = [("#882255", "o"), ("#CC79A7", "^"), ("#E69F00", "s"), ("#56B4E9", "v")]
 _MOST_IN_ONE_COLUMN = 4
 _MOST_IN_ONE_ROW = 4
 _TITLE_WIDTH = 64  # letters across the figure
@@ -130,7 +131,7 @@ def _fill_panel(
 
 def _label_measure(axes: "Axes", measure: str, unit: str) -> None:
     name, units = _AXIS_LABELS.get(measure, (measure.replace("_", " "), _COUNT))
-    axes.set_ylabel(f"{name}\n({units.format(unit=unit)})", fontsize="small")
+    axes.set_ylabel(f"{name}\n({units.format(unit=unit, rate=rate_label(unit))})", fontsize="small")
 
 
 def _finish(figure: "Figure", legend: _Legend, gap: float) -> None:
@@ -143,12 +144,10 @@ def _finish(figure: "Figure", legend: _Legend, gap: float) -> None:
 def _styles(results: Sequence[Trajectory | NetworkTrajectory]) -> list[dict[str, Any]]:
     seen: Counter[str] = Counter()
     styles, variants = [], 0
-    taken = {STYLES[result.method]["color"] for result in results}
-    spare = [variant for variant in _VARIANTS if variant[0] not in taken]
     for result in results:
         style = dict(STYLES[result.method])
         if seen[result.method]:
-            colour, marker = spare[variants % len(spare)]
+            colour, marker = _VARIANTS[variants % len(_VARIANTS)]
             spacing = (0.02 * variants, 0.08)
             style |= {"color": colour, "marker": marker, "markersize": 4, "markevery": spacing}
             variants += 1
@@ -231,7 +230,7 @@ def plot_density(
             vmin=0,
             vmax=values.max() or 1,
         )
-        figure.colorbar(picture, label=f"{density}(t, x) (customers / {unit})")
+        figure.colorbar(picture, label=f"{density}(t, x) ({rate_label(unit)})")
         if density == "q":
             axes.plot(times, head, color="black", linewidth=1.5, label="head of the queue, w(t)")
             axes.legend(loc="upper left")
