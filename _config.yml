@@ -43,5 +43,7 @@ sphinx:
       navbar_persistent: []
     myst_heading_anchors: 3
     napoleon_attr_annotations: false
-    napoleon_use_ivar: true
+    # Otherwise names that share a description each repeat it, or are read as a name and its type.
+    napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_use_param: false
     nb_merge_streams: true

@@ -100,7 +100,8 @@ class Reproduction:
             if problems := list(self._problems()):
                 raise AssertionError("\n".join(problems))
             write_verdicts(self._file, verdicts)
-        return tables.tally("Exhibit", tables.grouped(verdicts, lambda verdict: verdict.exhibit))
+        groups = tables.grouped(verdicts, lambda v: "Figures" if v.kind == "figure" else v.exhibit)
+        return tables.tally("Exhibit", groups)
 
     @property
     def outcomes(self) -> Counter[str]:
@@ -136,11 +137,15 @@ class Reproduction:
 
 
 def _as_text(cell: Cell, value: float) -> str:
-    """One digit more than the paper shows, or two figures of a half-width."""
+    """One digit more than the paper shows, in its notation, or two figures of a half-width."""
     if cell.kind == "claim":
         return "true" if value else "false"
     if cell.kind == "exact":
         return f"{round(value, 9) + 0:.4g}"
+    if "E" in cell.printed:
+        figures = sum(map(str.isdigit, cell.printed.partition("E")[0]))
+        mantissa, _, exponent = f"{value:.{figures}E}".partition("E")
+        return f"{mantissa}E{int(exponent)}"
     if cell.kind == "half-width" and value > 0:
         decimals = 1 - math.floor(math.log10(value))
     else:

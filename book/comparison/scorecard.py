@@ -8,20 +8,26 @@ from . import tables
 from .printed import BOOK, Paper, read_paper
 from .verdicts import Verdict, read_verdicts, verdict_file
 
+_Part = tuple[str] | str | list[str] | tables.Table
+
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """Headings (in a tuple of their own), paragraphs and tables, in order."""
+    """Headings (in a tuple of their own), paragraphs, lists and tables, in order."""
 
-    parts: list[tuple[str] | str | tables.Table]
+    parts: list[_Part]
 
     def __repr__(self) -> str:
-        return "\n\n".join(p[0] if isinstance(p, tuple) else str(p) for p in self.parts)
+        return "\n\n".join(
+            "\n".join(p) if isinstance(p, tuple | list) else str(p) for p in self.parts
+        )
 
     def _repr_html_(self) -> str:
-        def as_html(part: tuple[str] | str | tables.Table) -> str:
+        def as_html(part: _Part) -> str:
             if isinstance(part, tuple):
                 return f"<h3>{escape(part[0])}</h3>"
+            if isinstance(part, list):
+                return "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in part) + "</ul>"
             return f"<p>{escape(part)}</p>" if isinstance(part, str) else part._repr_html_()
 
         return '<div class="report">\n' + "\n".join(map(as_html, self.parts)) + "\n</div>"
@@ -59,11 +65,12 @@ class Scorecard:
             return verdict.exhibit + (", half-widths" if verdict.kind == "half-width" else "")
 
         totals = tables.tally("Exhibit", tables.grouped(self._verdicts[paper], name))
-        return Report([totals, *(f"Not covered: {gap}" for gap in self._papers[paper].not_covered)])
+        gaps = [gap[0].upper() + gap[1:] for gap in self._papers[paper].not_covered]
+        return Report([totals, "Not covered:", gaps] if gaps else [totals])
 
     def errata(self, paper: str) -> Report:
         by_place = {verdict.place: verdict for verdict in self._verdicts[paper]}
-        parts: list[tuple[str] | str | tables.Table] = []
+        parts: list[_Part] = []
         for erratum in self._papers[paper].errata:
             found = [by_place[place] for place in erratum.places]
             table = tables.confirmations(found, name_method=True)

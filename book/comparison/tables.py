@@ -1,5 +1,6 @@
 """Verdicts laid out as tables, for a notebook and for plain text."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
@@ -8,12 +9,12 @@ from itertools import groupby
 from .printed import Place
 from .verdicts import DIFFERS, OUTCOMES, Verdict
 
-_MARK = "≠ "
+_MARK = " †"
 
 
 @dataclass(frozen=True, repr=False)
 class Table:
-    """Rows of text. An entry that begins with the mark of a difference is highlighted.
+    """Rows of text. An entry that ends with the mark of a difference is highlighted.
 
     In a ``paired`` table each of the paper's rows is followed by ours, and neighbouring columns
     named "group: name" share a heading.
@@ -94,12 +95,12 @@ def tally(heading: str, groups: Mapping[str, Sequence[Verdict]]) -> Table:
 
 
 def _ours(verdict: Verdict) -> str:
-    return _MARK + verdict.ours if verdict.outcome == DIFFERS else verdict.ours
+    return verdict.ours + _MARK if verdict.outcome == DIFFERS else verdict.ours
 
 
 def _entry(text: str) -> str:
     parts = [
-        f"<mark>{escape(part)}</mark>" if part.startswith(_MARK) else escape(part)
-        for part in text.split(" ± ")
+        f"<mark>{escape(part)}</mark>" if part.endswith(_MARK) else escape(part)
+        for part in re.split(" ± (?!/)", text)  # in "row ± / column" the sign is part of a name
     ]
     return parts[0] + "".join(f" <small>±&nbsp;{part}</small>" for part in parts[1:])

@@ -7,6 +7,7 @@ from scipy import stats
 from comparison import Estimate, Reproduction, Scorecard
 from comparison.printed import Place, read_paper
 from comparison.rule import allowance
+from comparison.tables import Table
 
 CELLS = """exhibit,row,column,kind,printed,half_width
 Table 1,mean,formula,formula,0.230,
@@ -184,7 +185,7 @@ def test_text_stays_text_and_differences_are_marked(book):
     toy.finish()
     html = toy.compare("Claims", {("<b>a & b</b>", "§1"): False})._repr_html_()
     assert "&lt;b&gt;a &amp; b&lt;/b&gt;" in html
-    assert "<mark>≠ false</mark>" in html
+    assert "<mark>false †</mark>" in html
     assert "A &lt;paper&gt;" in Scorecard(book).totals()._repr_html_()
 
 
@@ -196,6 +197,25 @@ def test_a_count_or_a_fraction_must_be_exact(tmp_path, printed, ours, passes):
     book = make_book(tmp_path, CELLS + f"Table 1,n,count,exact,{printed},\n")
     shown = Reproduction("toy", book=book, seed=1).compare("Table 1", {("n", "count"): ours})
     assert shown.rows[0][-1] == ("reproduced" if passes else "differs")
+
+
+@pytest.mark.parametrize(
+    ("printed", "ours", "shown"),
+    [
+        ("1.4E-10", 4.531e-10, "4.53E-10 †"),
+        ("9.2E-4", 9.24e-4, "9.24E-4"),
+        ("0.007", 0.007, "0.0070"),
+    ],
+)
+def test_our_number_is_written_as_the_papers_is(tmp_path, printed, ours, shown):
+    book = make_book(tmp_path, CELLS + f"Table 1,last,error,formula,{printed},\n")
+    table = Reproduction("toy", book=book, seed=1).compare("Table 1", {("last", "error"): ours})
+    assert table.rows[0][3] == shown
+
+
+def test_only_a_half_width_is_set_small():
+    html = Table(["Where", "Ours"], [["Table 1 / mean ± / simulated", "9.0 ± 0.1"]])._repr_html_()
+    assert html.count("<small>") == html.count("<small>±&nbsp;0.1</small>") == 1
 
 
 def test_without_the_papers_runs_its_interval_is_normal_and_its_width_is_not_judged(tmp_path):

@@ -1,7 +1,9 @@
 """What nbval cannot see: it passes cells that were never run, and ignores figures."""
 
 import ast
+import base64
 import csv
+import io
 import re
 import shutil
 import subprocess
@@ -12,8 +14,10 @@ from pathlib import Path
 import nbformat
 import papermill
 import pytest
+from PIL import Image
 
 import fluidlib as fl
+from fluidlib.plotting import RC_PARAMS
 from real_data import real_file
 
 ROOT = Path(__file__).parents[2]
@@ -63,6 +67,22 @@ def test_every_figure_has_alt_text(code):
         if figures := sum("image/png" in output.get("data", {}) for output in cell.outputs):
             assert figures == 1
             assert len(cell.metadata["mystnb"]["image"]["alt"]) > 40
+
+
+def test_every_figure_has_the_same_width(code):
+    width = RC_PARAMS["figure.figsize"][0] * RC_PARAMS["figure.dpi"]
+    for output in (output for cell in code for output in cell.outputs):
+        if png := output.get("data", {}).get("image/png"):
+            # A notebook crops each figure to its contents.
+            assert Image.open(io.BytesIO(base64.b64decode(png))).width == pytest.approx(width, 0.05)
+
+
+def test_no_cell_is_a_wall_of_code(code):
+    assert max(len(cell.source.splitlines()) for cell in code) <= 35
+
+
+def test_every_notebook_is_light():
+    assert [path.name for path in BOOK.glob("*.ipynb") if path.stat().st_size > 1.5e6] == []
 
 
 def test_every_notebook_is_in_the_contents():
