@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+from numba.types import unliteral
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -33,8 +34,12 @@ def _compiled(function: _Function, *, counted: bool) -> _Function:
     try:
         kernel = numba.njit(function, cache=True, **options)
     except RuntimeError:  # nowhere to write: compile afresh in each process
-        return numba.njit(function, **options)
-    _forget_if_stale(function, Path(kernel.stats.cache_path or ""))
+        kernel = numba.njit(function, **options)
+    else:
+        _forget_if_stale(function, Path(kernel.stats.cache_path or ""))
+    # Numba would compile it again for each constant, such as 0 or False, that a kernel passes in.
+    template = kernel.get_call_template
+    kernel.get_call_template = lambda types, named: template(tuple(map(unliteral, types)), named)
     return kernel
 
 
@@ -66,8 +71,10 @@ def _forget_if_stale(function: Callable[..., Any], cache: Path) -> None:
 
 def _sources(names: dict[str, Any], found: set[Path]) -> set[Path]:
     """Add the files of the kernels among a module's names, and of those that they import."""
-    for kernel in filter(numba.extending.is_jitted, names.values()):
-        if (source := Path(kernel.py_func.__code__.co_filename)) not in found:
-            found.add(source)
-            _sources(kernel.py_func.__globals__, found)
+    for value in names.values():
+        if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
+            function = value.__wrapped__  # of a kernel or an intrinsic
+            if (source := Path(function.__code__.co_filename)) not in found:
+                found.add(source)
+                _sources(function.__globals__, found)
     return found

@@ -5,11 +5,12 @@ import subprocess
 import sys
 import typing
 
+import numba
 import pytest
 from numba.extending import is_jitted
 
 import fluidlib
-from fluidlib._compile import interruptible
+from fluidlib._compile import compiled, interruptible
 
 
 def test_a_kernel_is_compiled_again_when_one_that_it_calls_through_another_changes(tmp_path):
@@ -23,6 +24,26 @@ def test_a_kernel_is_compiled_again_when_one_that_it_calls_through_another_chang
         command = [sys.executable, "-c", f"import third; assert third.six() == {6 * value}"]
         subprocess.run(command, cwd=tmp_path, env=environment, check=True)
     assert list(tmp_path.rglob("third.six*.nbi"))
+
+
+def test_a_kernel_is_compiled_again_when_an_intrinsic_that_it_calls_changes(tmp_path):
+    user = "from fluidlib._compile import compiled\nfrom low import one\n"
+    (tmp_path / "user.py").write_text(f"{user}@compiled\ndef two(): return 2 * one()")
+    head = "from numba import extending, intp\n@extending.intrinsic\ndef one(_): return intp(), "
+    environment = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
+    for value in 1, 21:
+        (tmp_path / "low.py").write_text(f"{head}lambda c, *_: c.get_constant(intp, {value})")
+        command = [sys.executable, "-c", f"import user; assert user.two() == {2 * value}"]
+        subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+
+
+def test_constant_arguments_do_not_compile_a_kernel_again():
+    @compiled
+    def pick(first, number):
+        return number if first else -number
+
+    assert numba.njit(lambda: pick(True, 5) + pick(False, 2))() == 3
+    assert len(pick.signatures) == 1
 
 
 def test_an_inner_function_returns_only_numbers():

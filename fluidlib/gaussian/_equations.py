@@ -12,6 +12,7 @@ import numpy as np
 
 from .._compile import compiled, inner
 from ..model._checks import Floats
+from ._matrices import assign
 
 
 class Chain(NamedTuple):
@@ -121,16 +122,8 @@ def stay_on(state: Floats, phases: int, servers: float) -> None:
         move[-1, j] += share
     mean[-1] += mean[0] - queue
     mean[0] = queue
-    _assign(cross, cross @ move.T)
-    _assign(spread, move @ spread @ move.T)
+    assign(cross, cross @ move.T)
+    assign(spread, move @ spread @ move.T)
     if 0 < full < 1:
         for i, j, sign in (0, 0, 1), (-1, -1, 1), (0, -1, -1), (-1, 0, -1):
             spread[i, j] += sign * bent
-
-
-@inner
-def _assign(target: Floats, values: Floats) -> None:
-    """Numba is slow to compile ``target[:] = values``."""
-    for i in range(target.shape[0]):
-        for j in range(target.shape[1]):
-            target[i, j] = values[i, j]

@@ -24,16 +24,10 @@ class Ladder:
 
     def leaps(self, generator: Floats) -> Floats:
         """exp(generator × step) for each stretch."""
-        return _squarings(linalg.expm(generator * self.steps[0]), len(self.steps))
-
-
-@compiled
-def _squarings(first: Floats, count: int) -> Floats:
-    powers = np.empty((count, len(first), len(first)))
-    powers[0] = first
-    for k in range(1, count):
-        powers[k] = powers[k - 1] @ powers[k - 1]
-    return powers
+        powers = [linalg.expm(generator * self.steps[0])]
+        for _ in self.steps[1:]:
+            powers.append(powers[-1].dot(powers[-1]))
+        return np.array(powers)
 
 
 @compiled

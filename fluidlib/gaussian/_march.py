@@ -14,6 +14,7 @@ import numpy as np
 from .._compile import compiled, inner
 from ..model._checks import Floats
 from ._equations import Chain, drift, parts, stay_on, waiting
+from ._matrices import add, identity_less, largest, resolvent
 
 _ORDER = 4
 _MOST_ROUNDS = 10
@@ -130,7 +131,7 @@ def _step(
     long = length * max(_inputs(piece, now)[2], 1.0) > chain.service_time
     for row in range(_ORDER):
         h, moving = length / (row + 1), table[row]
-        service, arrival = _resolvent(jacobian, h), _resolvent(chain.arrival_moves, h * rate)
+        service, arrival = resolvent(jacobian, h), resolvent(chain.arrival_moves, h * rate)
         _record(moving, state)
         for k in range(row + 1):
             if long:
@@ -152,23 +153,15 @@ def _step(
 
 
 @compiled
-def _resolvent(matrix: Floats, h: float) -> Floats:
-    shifted = -h * matrix
-    for i in range(len(matrix)):
-        shifted[i, i] += 1
-    return np.ascontiguousarray(np.linalg.inv(shifted))
-
-
-@compiled
 def _advance(
-    state: Floats, slope: Floats, h: float, service: Floats, arrival: Floats, long: bool | np.bool_
+    state: Floats, slope: Floats, h: float, service: Floats, arrival: Floats, long: bool
 ) -> None:
     phases = len(service)
     totals, mean, spread, cross = parts(state, phases)
     d_totals, d_mean, d_spread, d_cross = parts(slope, phases)
     d_spread, d_cross = service @ d_spread @ service.T, arrival.T @ d_cross @ service.T
     if long:
-        d_spread, d_cross = _in_full(d_spread, d_cross, service, arrival)
+        _in_full(d_spread, d_cross, service, arrival)
     for i in range(2):
         totals[i] += h * d_totals[i]
     for i in range(phases):
@@ -204,7 +197,7 @@ def _settle(
         for i in range(size):
             slope[i] -= (state[i] - before[i]) / h
             row[i] = state[i]
-        _advance(row[:size], slope, h, service, arrival, np.True_)  # `True` would compile it again
+        _advance(row[:size], slope, h, service, arrival, True)
         reached, worst = _scales(row[:size], phases), 0.0
         for i in range(size):
             scales[i] += reached[i] if k == 0 else 0.0
@@ -239,21 +232,18 @@ def _project(row: Floats, changes: Floats) -> float:
 
 
 @compiled
-def _in_full(
-    spread: Floats, cross: Floats, service: Floats, arrival: Floats
-) -> tuple[Floats, Floats]:
-    """Sum the series Σ Aᵏ X B′ᵏ of which the factored solution X is the first term.
+def _in_full(spread: Floats, cross: Floats, service: Floats, arrival: Floats) -> None:
+    """Sum, in place, the series Σ Aᵏ X B′ᵏ of which the factored solution X is the first term.
 
     A and B are the identity less a resolvent. Each pass doubles the terms (Smith, 1968).
     """
-    service, arrival = np.eye(len(service)) - service, np.eye(len(arrival)) - arrival
+    service, arrival = identity_less(service, 1.0), identity_less(arrival, 1.0)
     for _ in range(60):
-        if not np.abs(service).max() > 1e-4:
+        if not largest(service) > 1e-4:
             break
-        spread = spread + service @ spread @ service.T
-        cross = cross + arrival.T @ cross @ service.T
+        add(spread, service @ spread @ service.T)
+        add(cross, arrival.T @ cross @ service.T)
         service, arrival = service @ service, arrival @ arrival
-    return spread, cross
 
 
 @compiled
