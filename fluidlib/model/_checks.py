@@ -57,7 +57,8 @@ def array(name: str, values: object, *, negative: bool = True, infinite: bool = 
         raise TypeError(
             f"{name} must be plain numbers (times all in one unit), not {reprlib.repr(values)}"
         ) from None
-    if np.isfinite(floats).all() and (negative or not (floats < 0).any()):
+    finite = np.count_nonzero(np.isfinite(floats)) == floats.size  # quicker than `all`, if few
+    if finite and (negative or not np.count_nonzero(floats < 0)):
         return floats
     faults = {"NaN": np.isnan(floats)}
     if not negative:

@@ -55,7 +55,8 @@ class NetworkTrajectory:
     def to_frame(self) -> pd.DataFrame:
         """A row for each time, and columns in two levels: the queue, then the measure."""
         frames = [part._frame for part in self._parts]
-        return pd.concat(frames, axis=1, keys=self.network._index, names=["queue", "measure"])
+        table = pd.concat(frames, axis=1, keys=self.network._index, names=["queue", "measure"])
+        return table.set_axis(table.index.copy())  # or renaming it would rename the queues' too
 
     def keys(self) -> list[Hashable]:
         """The names of the queues."""
@@ -90,6 +91,7 @@ class NetworkTrajectory:
         if not having:
             raise AttributeError(self._parts[0]._lacks(name))
         table = pd.concat([self._parts[place]._frame[name] for place in having], axis=1)
+        table = table.set_axis(table.index.copy())
         return table.set_axis(self.network._index[having].rename("queue"), axis=1)
 
     def __dir__(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,22 @@ _COLUMNS = (
     *("head_wait", "potential_wait", "entry_rate", "completion_rate", "abandon_rate"),
     *("arrived", "entered", "completed", "abandoned", "turned_away", "in_system_var", "p_wait"),
 )
-_HEADINGS = pd.Index(_COLUMNS)
 
 
-def _table(times: Floats, columns: dict[str, Floats]) -> pd.DataFrame:
-    places = sorted(map(_COLUMNS.index, columns))
-    values = np.array([columns[_COLUMNS[place]] for place in places], dtype=float).T
-    return pd.DataFrame(values, pd.Index(times, name="time"), _HEADINGS.take(places), copy=False)
+def _time_index(times: Floats) -> pd.Index:
+    return pd.Index(times.copy(), name="time", copy=False)
+
+
+def _table(times: Floats | pd.Index, columns: dict[str, Floats]) -> pd.DataFrame:
+    names = tuple(sorted(columns, key=_COLUMNS.index))
+    values = np.array([columns[name] for name in names], dtype=float).T
+    index = times if isinstance(times, pd.Index) else _time_index(times)
+    return pd.DataFrame(values, index, _headings(names), copy=False)
+
+
+@cache
+def _headings(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -16,6 +16,16 @@ def test_a_column_is_a_copy_indexed_by_time():
     assert "in_queue" in dir(fluid)
 
 
+def test_renaming_the_axes_of_a_table_changes_no_result():
+    network = fl.solve_fluid(fl.Network([QUEUE, QUEUE], [[0, 0.5], [0, 0]]), [1, 2])
+    for result in network, network[0]:
+        for table in result.to_frame(), result.in_queue:
+            for axis in table.axes:
+                axis.names = ["renamed"] * axis.nlevels
+    for result in *network, fl.solve_fluid(QUEUE, [1]):
+        assert [axis.name for axis in result.to_frame().axes] == ["time", None]
+
+
 def test_a_column_that_a_method_lacks_is_named():
     fluid, simulated = fl.solve_fluid(QUEUE, [1]), fl.simulate(QUEUE, [1], runs=2, seed=1)
     assert not hasattr(fluid, "p_wait")

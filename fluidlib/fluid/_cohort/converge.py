@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..._compile import inner
 from ...model._checks import Floats
 from ...model.queue import Queue
 from .history import History
@@ -35,10 +35,11 @@ class Trials:
         """The error goes as the allowance, so the gap between two runs says how large it is."""
         aim = self.aim
         most = 2000 if aim < tolerance else 64  # with atoms, look in more places
-        checked = np.union1d(times[:: len(times) // most + 1], self.scales[0].horizon * PROBES)
+        probes = self.scales[0].horizon * PROBES
+        checked = np.sort(np.concatenate([times[:: len(times) // most + 1], probes]))
 
         patience, earlier, ratio = self.patience_curves(), None, 16.0
-        self.scales = [replace(each, allowance=ratio * each.allowance) for each in self.scales]
+        self.scales = [each._replace(allowance=ratio * each.allowance) for each in self.scales]
         while True:
             runs = self.march(patience)
             contents = np.array([self.contents(run, checked) for run in runs])
@@ -59,12 +60,13 @@ class Trials:
                     )
                     return runs
             # An error may have come from any queue, so all are refined by at least one ratio.
-            ratio = np.clip(np.max(allowances / (aim * finest)), 16 if earlier is None else 4, 64)
+            wanted = float((allowances / (aim * finest)).max())
+            ratio = min(max(wanted, 16 if earlier is None else 4), 64)
             allowances = np.minimum(allowances / ratio, aim * finest)
             self.scales = [
-                replace(each, peak=peak, allowance=allowance, leverage=_leverage(run, peak))
+                each._replace(peak=peak, allowance=allowance, leverage=_leverage(run, peak))
                 for each, run, peak, allowance in zip(
-                    self.scales, runs, peaks, allowances, strict=True
+                    self.scales, runs, peaks.tolist(), allowances.tolist(), strict=True
                 )
             ]
             # Otherwise they are already as fine as the second run needs.
@@ -103,16 +105,24 @@ def _leverage(run: Run, peak: float) -> float:
     """
     if run.queue.patience is None:
         return 1.0
-    blocked = run.path["blocked"][1:] > 0
-    spell = np.cumsum(~blocked)
-    entered, passed = (
-        np.bincount(spell, np.diff(run.path[column]) * blocked) for column in ("entered", "head")
-    )
-    return max(np.max(entered / np.maximum(passed - entered, peak)) / _HARMLESS_LEVERAGE, 1.0)
+    return max(_most_turnover(run.path, peak) / _HARMLESS_LEVERAGE, 1.0)
+
+
+@inner
+def _most_turnover(path: Records, peak: float) -> float:
+    """The most that enters in one overload, over the larger of its losses and ``peak``."""
+    most, start = 0.0, path[0]
+    for row in range(1, len(path)):
+        if not path[row].blocked:
+            start = path[row]
+        elif row + 1 == len(path) or not path[row + 1].blocked:
+            entered = path[row].entered - start.entered
+            most = max(most, entered / max(path[row].head - start.head - entered, peak))
+    return most
 
 
 def _peak(run: Run, contents: Floats) -> float:
-    peak = max(contents.sum(axis=0).max(), run.path["busy"].max())
+    peak = max(contents.sum(axis=0).max(), run.busiest)
     if peak <= 1e-9 * min(run.scales.peak, run.cohorts["place"][-1]):
         return run.scales.peak  # nobody stays, and what was found is only rounding
     return peak

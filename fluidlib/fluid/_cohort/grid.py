@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from ...model._checks import Floats
 from ...model.functions import Sinusoid, Steps, TimeFunction, _jumps
 from ...model.queue import Queue
 from .initial import InitialService
+from .integrals import integrated
 from .line import COHORTS, Records
 from .march import GRID
-from .pieces import MOST_ROWS, POINTS, WEIGHTS, TooMuchWorkError, bend, records, refine
+from .pieces import MOST_ROWS, TooMuchWorkError, bend, records, refine
 from .scales import Scales
 
 
@@ -22,16 +24,19 @@ class Inputs:
         self._queue, self._scales, self.initial = queue, scales, initial
         functions = [queue.servers, queue.service_speed, queue.arrival_rate, queue.patience_scale]
         edges = landmarks(functions, 0.0, scales.horizon, scales)
-        most = scales.peak + scales.horizon * (queue.arrival_rate_at(edges).max() + scales.inflow)
+        rate = queue.arrival_rate
+        top = highest(rate, 0) if isinstance(rate, Sinusoid) else queue.arrival_rate_at(edges).max()
+        most = scales.peak + scales.horizon * (top + scales.inflow)
         # More servers than this make no difference.
         self._plenty = 4 * (most + queue._initial.in_service + queue._initial.in_queue)
 
         times = self._refine(edges, functions, self._server_errors, self._arrival_errors)
         self.grid, self.taken = self._grid(times)
         times = np.ascontiguousarray(self.grid["time"])
-        rates, self.grid["arrived"] = _integrated(queue.arrival_rate_at, times, scales.instant)
+        rates, totals = integrated(queue.arrival_rate, queue.arrival_rate_at, times, scales.instant)
+        self.grid["arrived"] = totals
         scale = 1.0 if queue.patience_scale is None else queue._patience_scale_at(times)
-        self.arrivals = records(COHORTS, times, self.grid["arrived"], rates, scale)
+        self.arrivals = records(COHORTS, times, totals, rates, scale)
 
     def later(self, start: float, end: float, arrived: float) -> Records:
         functions = [self._queue.servers, self._queue.service_speed]
@@ -47,8 +52,10 @@ class Inputs:
             turns, left = self.initial.table(times[0], times[-1])
             times = np.union1d(times, turns)
             taken = np.interp(times, turns, left)
-        work = times if queue.service_speed is None else _integrated(queue._speed_at, times, 0)[1]
-        staff = np.minimum(queue.servers_at(times), self._plenty) - taken
+        speed = queue.service_speed
+        work = times if speed is None else integrated(speed, queue._speed_at, times, 0)[1]
+        servers = queue.servers_at(times) if callable(queue.servers) else queue.servers
+        staff = np.minimum(servers, self._plenty) - taken
         return records(GRID, times, 0.0, staff, work / self._scales.service), taken
 
     def _refine(
@@ -60,7 +67,7 @@ class Inputs:
         """The march allows a whole allowance of bending in a step, so keep well within that."""
 
         def excess(points: Floats) -> Floats:
-            return np.sum([error(points) for error in errors], 0) / (self._scales.allowance / 12)
+            return reduce(np.add, (each(points) for each in errors)) / (self._scales.allowance / 12)
 
         return straightened(functions, edges, excess, self._scales.instant_by(edges[-1]))
 
@@ -107,9 +114,9 @@ def landmarks(
         raise TooMuchWorkError
     even = start + (end - start) / int(cells) * np.arange(int(cells) + 1)
     even[-1] = end
-    jumps = np.concatenate([_jumps(function, start, end) for function in functions])
-    if not len(jumps):
+    if not any(isinstance(function, Steps) for function in functions):
         return even
+    jumps = np.concatenate([_jumps(function, start, end) for function in functions])
     before = np.maximum(jumps - scales.instant_by(end) / 4, start)
     return np.unique(np.concatenate([even, jumps, before]))
 
@@ -140,18 +147,6 @@ def highest(function: TimeFunction, since: float) -> float:
 
 def is_plain_callable(function: object) -> bool:
     return callable(function) and not isinstance(function, Sinusoid | Steps)
-
-
-def _integrated(
-    rate_at: Callable[[Floats], Floats], times: Floats, instant: float
-) -> tuple[Floats, Floats]:
-    """A rate at these times, and its integral from the first of them."""
-    rates, widths, totals = rate_at(times), times[1:] - times[:-1], np.zeros_like(times)
-    inner = rate_at(times[:-1] + POINTS[1:3, None] * widths)
-    means = WEIGHTS[0] * (rates[:-1] + rates[1:]) + WEIGHTS[1] * (inner[0] + inner[1])
-    np.copyto(means, rates[:-1], where=widths < instant)  # a jump comes at the end of its cell
-    np.cumsum(means * widths, out=totals[1:])
-    return rates, totals
 
 
 def _straying(rates: Floats, points: Floats) -> Floats:

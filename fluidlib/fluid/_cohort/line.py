@@ -24,18 +24,17 @@ COHORTS = np.dtype([("time", float), ("place", float), ("rate", float), ("scale"
 @inner
 def mean_level(curve: Records, young: float, old: float) -> float:
     """The average of a survival function between two ages, or its value if they are equal."""
-    first, last = _find(curve, young), _find(curve, old)
-    return _between(curve, _point(curve, first, young), _point(curve, last, old))
+    return _between(curve, _find(curve, young), _find(curve, old))
 
 
 @inner
-def _find(curve: Records, age: float) -> int:
+def _find(curve: Records, age: float) -> _Point:
     low, size = 0, len(curve)
     while size > 1:
         half = size // 2
         low += half * (curve[low + half].age <= age)
         size -= half
-    return low
+    return _point(curve, low, age)
 
 
 @inner
@@ -69,7 +68,7 @@ def cohort_at(cohorts: Records, cohort: int, place: float) -> int:
 
 
 @inner
-def _arrival(cohorts: Records, cohort: int, place: float) -> tuple[float, float]:
+def arrival(cohorts: Records, cohort: int, place: float) -> tuple[float, float]:
     """When this place arrived, and with what scale of patience."""
     first, last = cohorts[cohort], cohorts[cohort + 1]
     size = last.place - first.place
@@ -82,20 +81,23 @@ def _arrival(cohorts: Records, cohort: int, place: float) -> tuple[float, float]
 
 @inner
 def _age(cohorts: Records, cohort: int, place: float, now: float) -> float:
-    came, scale = _arrival(cohorts, cohort, place)
+    came, scale = arrival(cohorts, cohort, place)
     return (now - came) / scale
 
 
 @inner
 def _survivors(
-    cohorts: Records, curve: Records, cohort: int, head: float, to: float, start: float, end: float
+    line: tuple[Records, Records],
+    cohort: int,
+    point: _Point,
+    places: tuple[float, float],
+    step: tuple[float, float],
 ) -> float:
-    """What is left of the places from ``head`` to ``to``, if called evenly from start to end."""
+    """What is left of these places, if called evenly over the step. The first is at ``point``."""
+    (cohorts, curve), (head, to), (start, end) = line, places, step
     if to <= head:
         return 0.0
     total, place, pace = 0.0, head, (end - start) / (to - head)
-    age = _age(cohorts, cohort, head, start)
-    point = _point(curve, _find(curve, age), age)
     while place < to:
         edge, passed = cohorts[cohort + 1], point
         if edge.place <= to:
@@ -123,9 +125,12 @@ def admit(
     places: tuple[float, float],
     step: tuple[float, float],
     room: float,
-    search: tuple[float, float],
+    hints: tuple[float, float, float],
 ) -> tuple[float, float, float, float]:
     """Fill ``room`` from the head of the line.
+
+    The ``hints`` are the last step's mean survival, this step's length over that one's, and the
+    relative precision wanted.
 
     The results are the head's new place, the amount let in, the change in the head's age, and the
     survival just short of that age if it is all but standing still.
@@ -134,15 +139,20 @@ def admit(
     at which patience runs out abruptly. There, use the survival at the end of the step instead.
     """
     (cohorts, curve), (head, tail), (start, end) = line, places, step
-    place, entered = _fill(line, cohort, places, step, room, search, False)
-    before, after = _age(cohorts, cohort, head, start), _age_behind(cohorts, cohort, place, end)
+    before = _age(cohorts, cohort, head, start)
+    point, (earlier, stretch, precision) = _find(curve, before), hints
+    # Where the survival changes smoothly, carrying on its trend saves a round of the search.
+    expected = point[2] + (point[2] - earlier) * stretch
+    search = expected if abs(expected - earlier) < earlier / 16 else earlier, precision
+    place, entered = _fill(line, cohort, point, places, step, room, search, False)
+    after = _age_behind(cohorts, cohort, place, end)
     ageing, survival = (end - start) / cohorts[cohort].scale, 0.0
     if ageing > 2 * abs(after - before):
-        first, last = mean_level(curve, before, before), mean_level(curve, after, after)
+        first, last = point[2], _point(curve, point[0], after)[2]
         survival = max(first, last)
         if ageing * abs(last - first) > 2 * abs(after - before) * survival:
             near = min(place + 2 * (place - head), tail)  # further on there may be other roots
-            steady = _fill(line, cohort, (head, near), step, room, search, True)
+            steady = _fill(line, cohort, point, (head, near), step, room, search, True)
             if steady[0] < near or near == tail:
                 place, entered = steady
                 after = _age_behind(cohorts, cohort, place, end)
@@ -153,6 +163,7 @@ def admit(
 def _fill(
     line: tuple[Records, Records],
     cohort: int,
+    point: _Point,
     places: tuple[float, float],
     step: tuple[float, float],
     room: float,
@@ -160,16 +171,15 @@ def _fill(
     stiff: bool,
 ) -> tuple[float, float]:
     """The secant method, kept within a bracket. The supply grows with the place, but may jump."""
-    (cohorts, curve), (head, tail), (start, end), (survival, precision) = line, places, step, search
+    (cohorts, curve), (head, tail), (_, end), (survival, precision) = line, places, step, search
     low, high, bracketed = head, tail, False
     earlier, earlier_supply = head, 0.0
     place = min(head + room / survival, tail)
     for attempt in range(4000):
         if stiff:
-            age = _age_behind(cohorts, cohort, place, end)
-            supply = (place - head) * mean_level(curve, age, age)
+            supply = (place - head) * _find(curve, _age_behind(cohorts, cohort, place, end))[2]
         else:
-            supply = _survivors(cohorts, curve, cohort, head, place, start, end)
+            supply = _survivors(line, cohort, point, (head, place), step)
         if place == tail and supply <= room:
             return tail, supply
         if abs(supply - room) <= precision * room + 4e-16 * abs(place) * min(survival, 1.0):
@@ -209,25 +219,15 @@ def oldest_survivor(
 
 
 @compiled
-def oldest_survivors(
-    cohorts: Records, heads: Floats, tails: Floats, times: Floats, longest: float
-) -> Floats:
-    found, cohort = np.empty(len(times)), 0
-    for i, now in enumerate(times):
-        head = max(heads[i], found[i - 1]) if i else heads[i]
-        cohort = cohort_at(cohorts, cohort, head)
-        found[i] = oldest_survivor(cohorts, cohort, head, tails[i], now, longest)
-    return found
-
-
-@compiled
 def census(cohorts: Records, curve: Records, heads: Floats, tails: Floats, times: Floats) -> Floats:
     """At increasing times, the amount that is left of the places from head to tail."""
     amounts, cohort = np.zeros(len(times)), 0
     for i, now in enumerate(times):
-        cohort = _first_left(cohorts, curve, cohort_at(cohorts, cohort, heads[i]), now)
-        head = max(heads[i], cohorts[cohort].place)
-        amounts[i] = _survivors(cohorts, curve, cohort, head, tails[i], now, now)
+        if heads[i] < tails[i]:
+            cohort = _first_left(cohorts, curve, cohort_at(cohorts, cohort, heads[i]), now)
+            head = max(heads[i], cohorts[cohort].place)
+            point = _find(curve, _age(cohorts, cohort, head, now))
+            amounts[i] = _survivors((cohorts, curve), cohort, point, (head, tails[i]), (now, now))
     return amounts
 
 
@@ -255,7 +255,7 @@ def batch_loss_rates(
             for i in range(np.searchsorted(tails, last.place), len(times)):
                 if heads[i] >= last.place:
                     break
-                slope = curve[_find(curve, (times[i] - last.time) / last.scale)].slope
+                slope = curve[_find(curve, (times[i] - last.time) / last.scale)[0]].slope
                 rates[i] -= (last.place - max(first.place, heads[i])) * slope / last.scale
     return rates
 
@@ -266,7 +266,7 @@ def _first_left(cohorts: Records, curve: Records, cohort: int, now: float) -> in
     while cohort < len(cohorts) - 2:
         first, last = cohorts[cohort], cohorts[cohort + 1]
         age = min((now - first.time) / first.scale, (now - last.time) / last.scale)
-        if last.time >= now or mean_level(curve, age, age) > 0:
+        if last.time >= now or _find(curve, age)[2] > 0:
             break
         cohort += 1
     return cohort
@@ -277,7 +277,7 @@ def _loss_rate(cohorts: Records, curve: Records, cohort: int, since: float, now:
     """∫ λ(t − x) dF(x) over those who arrived after ``since``, by parts within each cohort."""
     total, start = 0.0, max(cohorts[cohort].time, since)
     early, scale = _at_time(cohorts, cohort, start)
-    point = _point(curve, _find(curve, (now - start) / scale), (now - start) / scale)
+    point = _find(curve, (now - start) / scale)
     while cohort < len(cohorts) - 1 and start < now:
         first, last, passed = cohorts[cohort], cohorts[cohort + 1], point
         end = min(last.time, now)
@@ -306,16 +306,6 @@ def _at_time(cohorts: Records, cohort: int, time: float) -> tuple[float, float]:
     return first.rate + part * (last.rate - first.rate), first.scale + part * (
         last.scale - first.scale
     )
-
-
-@compiled
-def arrival_times(cohorts: Records, places: Floats) -> Floats:
-    """When the fluid that is next in line at each of these increasing places arrived."""
-    times, cohort = np.empty(len(places)), 0
-    for i, place in enumerate(places):
-        cohort = cohort_at(cohorts, cohort, place)
-        times[i] = _arrival(cohorts, cohort, place)[0]
-    return times
 
 
 @compiled

@@ -1,16 +1,16 @@
 """One run through time, in steps that adapt to the solution."""
 
-import heapq
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._compile import compiled, inner
+from ..._compile import inner
 from ...model._checks import Floats
+from .due import drop_until, has_room, push
 from .line import Records, admit, cohort_at, mean_level, oldest_survivor
-from .pool import in_service, record_entry
+from .pool import decay, in_service, record_entry
 
 # The inputs, straight between rows. `staff` is what the initial content leaves free, and `work`
 # counts mean service times for exponential service.
@@ -32,69 +32,58 @@ PACE = np.dtype(
 ROUNDING = 1e-13
 FEW_ATOMS = 8
 
-
-class Limits(NamedTuple):
-    allowance: float  # how far an amount may bend away from a straight line in one step
-    precision: float  # relative, in filling the room
-    instant: float  # times closer than this are simultaneous
-    short_step: float  # for the first entries after a long pause
-    long_pause: float
-    longest_step: float
-    longest_patience: float
-    horizon: float  # from here on, stop as soon as a server is free
-    lattice: bool  # the atoms of service are multiples of one time, such as a second
-    in_rounds: bool  # the queue is in a network, and marches a little at a time
-
-
-@compiled
-def march_alone(
-    grid: Records,
-    line: tuple[Records, Records],
-    service: tuple[Records, Records, Records],
-    limits: Limits,
-    path: Records,
-    paces: Records,
-    batch_ends: Floats,
-) -> tuple[bool, Floats]:
-    """`march` for a caller in Python, who holds the heap as an array and is handed it back."""
-    due, rows = list(batch_ends), np.full(len(service[1]) + len(service[2]), paces[0].last)
-    return march(grid, line, service, limits, path, paces[0], rows, due), np.array(due)
+LIMITS = np.dtype(
+    [
+        ("allowance", float),  # how far an amount may bend away from a straight line in one step
+        ("precision", float),  # relative, in filling the room
+        ("instant", float),  # times closer than this are simultaneous
+        ("short_step", float),  # for the first entries after a long pause
+        ("long_pause", float),
+        ("longest_step", float),
+        ("longest_patience", float),
+        ("horizon", float),  # from here on, stop as soon as a server is free
+        ("lattice", bool),  # the atoms of service are multiples of one time, such as a second
+        ("in_rounds", bool),  # the queue is in a network, and marches a little at a time
+    ],
+    align=True,
+)
 
 
-@compiled
+@inner
 def march(
     grid: Records,
     line: tuple[Records, Records],
     service: tuple[Records, Records, Records],
-    limits: Limits,
+    limits: Any,
     path: Records,
     pace: Any,
     rows: NDArray[np.intp],
-    due: list[float],
+    due: Floats,
 ) -> bool:
-    """Extend ``path`` until the grid ends. False if the path is full before that.
+    """Extend ``path`` until the grid ends. False if it or the heap ``due`` is full before that.
 
-    ``due`` is a heap of the times at which part of a batch will finish all at once. Exponential
-    service has no tables, since it needs no history.
+    ``rows`` is for `in_service`. Exponential service has no tables, since it needs no history.
     """
     curve, pieces, atoms = service
     cohorts, instant, allowance = line[0], limits.instant, limits.allowance
     cell, last, step = 0, pace.last, pace.step
     path[last].slope = 0.0  # in case later rows have been taken back
     opening = last == 1  # a step of no length lets in those who are waiting at time 0
-    while last + 2 < len(path):
+    while True:
+        roomy = last + 2 < len(path) and has_room(due, 2 * len(atoms))
         old = path[last]
         now = old.time
-        if not opening and (now >= grid[-1].time or (now >= limits.horizon and old.balance > 0)):
+        ended = now >= grid[-1].time or (now >= limits.horizon and old.balance > 0)
+        if not roomy or (ended and not opening):
             break
         while cell < len(grid) - 2 and grid[cell + 1].time <= now:
             cell += 1
-        while due[0] <= now + instant / 4:
-            heapq.heappop(due)
-        batch_end = math.inf if old.balance > 0 else due[0]  # it matters only to those who wait
+        drop_until(due, now + instant / 4)
+        batch_end = math.inf if old.balance > 0 else due[1]  # it matters only to those who wait
         end = now if opening else step_end(grid, cell, now, step, batch_end, instant)
         length = end - now
         sudden = length <= 2 * instant
+        came, _, worked = inputs_at(grid, cell, now)
         tail, staff, work = inputs_at(grid, cell, end)
 
         # How much of the earlier fluid is still in service, and what share of any new fluid.
@@ -102,18 +91,17 @@ def march(
             kept = in_service(pieces, atoms, path, last, rows, end)[0]
             staying = mean_level(curve, 0.0, 0.0 if sudden else length)
         else:
-            done = work - inputs_at(grid, cell, now)[2]
-            lost = -math.expm1(-done)
-            kept, staying = old.busy * math.exp(-done), lost / done if done > 0 else 1.0
+            kept, staying = decay(work - worked)
+            kept *= old.busy
 
         noise = ROUNDING * (abs(staff) + (old.entered if len(pieces) else 0.0))
         room = (staff - kept) / staying if staff - kept > noise else 0.0
         cohort = pace.cohort = cohort_at(cohorts, pace.cohort, old.head)
         head, entered, thinning, aged, weight = tail, tail - old.head, 1.0, 0.0, 0.0
-        empty = old.head == inputs_at(grid, cell, now)[0]
-        blocked = entered > (room + noise if empty and room else 0.0)
+        blocked = entered > (room + noise if old.head == came and room else 0.0)
         if blocked and room:
-            search = (pace.survival, limits.precision)
+            stretch = length / max(now - path[last - 1].time, instant)
+            search = (pace.survival, stretch, limits.precision)
             head, entered, aged, weight = admit(
                 line, cohort, (old.head, tail), (now, end), room, search
             )
@@ -164,11 +152,11 @@ def march(
             pace.flowing = end
         pace.survival, opening = max(thinning, 1e-280), False
     pace.last, pace.step = last, step
-    return last + 2 < len(path)
+    return roomy
 
 
-@compiled
-def _schedule(due: list[float], atoms: Records, now: float, batch: float, limits: Limits) -> None:
+@inner
+def _schedule(due: Floats, atoms: Records, now: float, batch: float, limits: Any) -> None:
     """Note when each sizeable part of a batch will finish. The largest atoms come first.
 
     Any other jump has to be found by halving the step. On a lattice, parts that are too small to
@@ -178,7 +166,7 @@ def _schedule(due: list[float], atoms: Records, now: float, batch: float, limits
         share = 4.0 if limits.lattice and rank < FEW_ATOMS else atom.share
         if batch * share < limits.allowance / 2:
             break
-        heapq.heappush(due, now + atom.age + limits.instant / 2)
+        push(due, now + atom.age + limits.instant / 2)
 
 
 @inner

@@ -1,9 +1,12 @@
 """Cutting a function into pieces that are straight enough."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..._compile import compiled
 from ...model._checks import Floats
 from .line import Records
 
@@ -13,6 +16,8 @@ WEIGHTS = np.array([1, 5, 5, 1]) / 12
 
 MOST_ROWS = 4_000_000
 _MOST_PARTS = 64
+# What is known of a cell. A jump is still rough, but too narrow to cut.
+_UNSEEN, _STRAIGHT, _JUMP = 0, 1, 2
 
 
 class TooMuchWorkError(Exception):
@@ -33,37 +38,54 @@ def refine(
     known to be ``smooth`` within the cells, one look tells how many parts are enough. Closing in
     on a jump leaves a crowd of edges, and those within ``clearance`` of it are dropped.
     """
-    low, high, settled, jumps = edges[:-1], edges[1:], [edges[-1:]], [edges[:1], edges[-1:]]
-    while len(low):
-        width = high - low
-        error = excess(points_in(low, high))
-        narrowest = np.maximum(shortest, 4e-15 * high)
-        rough = (error > 1) & (width > 1.01 * narrowest)
-        settled.append(low[~rough])
-        if clearance:
-            jumps += [low[(error > 1) & ~rough], high[(error > 1) & ~rough]]
-        if not rough.any():
-            break
-        wanted = np.sqrt(error[rough])
-        wanted = wanted if smooth else np.minimum(1.15 * wanted, _MOST_PARTS)
-        parts = np.ceil(np.minimum(wanted, (width / narrowest)[rough])).astype(int)
-        if sum(map(len, settled)) + parts.sum() > MOST_ROWS:
-            raise TooMuchWorkError
-        ends = np.cumsum(parts)
-        cut = np.arange(parts.sum()) - np.repeat(ends - parts, parts)
-        last = high[rough]
-        low = np.repeat(low[rough], parts) + cut * np.repeat(width[rough] / parts, parts)
-        if smooth:
-            settled.append(low)
-            break
-        high = np.append(low[1:], last[-1:])
-        high[ends - 1] = last
-    found = np.sort(np.concatenate(settled), kind="stable")  # quick, as the parts are in order
+    edges, kinds = np.array(edges, float), np.zeros(len(edges) - 1, np.int8)
+    points = points_in(edges[:-1], edges[1:])
+    while points.size:
+        edges, kinds, points = _cut(edges, kinds, excess(points), shortest, smooth)
     if not clearance:
-        return found
-    fixed = np.unique(np.concatenate(jumps))
-    apart = fixed.searchsorted(found - clearance) == fixed.searchsorted(found + clearance)
-    return np.union1d(found[apart], fixed)
+        return edges
+    [jumps] = (kinds == _JUMP).nonzero()
+    fixed = np.unique(np.concatenate([edges[[0, -1]], edges[jumps], edges[jumps + 1]]))
+    apart = fixed.searchsorted(edges - clearance) == fixed.searchsorted(edges + clearance)
+    return np.union1d(edges[apart], fixed)
+
+
+@compiled
+def _cut(
+    edges: Floats, kinds: NDArray[np.int8], errors: Floats, shortest: float, smooth: bool
+) -> tuple[Floats, NDArray[np.int8], Floats]:
+    """Given the errors of the unseen cells, the new edges and kinds, and the points to look at."""
+    parts, seen, cells, unseen = np.empty(len(kinds)), 0, 0.0, 0.0
+    for cell in range(len(kinds)):
+        parts[cell] = 1
+        if kinds[cell] == _UNSEEN:
+            error, seen = errors[seen], seen + 1
+            most = (edges[cell + 1] - edges[cell]) / max(shortest, 4e-15 * edges[cell + 1])
+            kinds[cell] = _JUMP if error > 1 else _STRAIGHT
+            if error > 1 and most > 1.01:
+                wanted = math.sqrt(error) if smooth else min(1.15 * math.sqrt(error), _MOST_PARTS)
+                parts[cell] = np.ceil(min(wanted, most))
+                kinds[cell] = _STRAIGHT if smooth else _UNSEEN
+                unseen += 0 if smooth else parts[cell]
+        cells += parts[cell]
+    if cells > max(MOST_ROWS, len(kinds)):
+        raise TooMuchWorkError
+
+    new_edges, new_kinds = np.empty(int(cells) + 1), np.empty(int(cells), np.int8)
+    points, new, seen = np.empty((len(POINTS), int(unseen))), 0, 0
+    for cell in range(len(kinds)):
+        start, end, count = edges[cell], edges[cell + 1], int(parts[cell])
+        low, width = start, (end - start) / count
+        for part in range(1, count + 1):
+            high = start + part * width if part < count else end
+            new_edges[new], new_kinds[new] = low, kinds[cell]
+            if kinds[cell] == _UNSEEN:
+                for row in range(len(POINTS) - 1):
+                    points[row, seen] = low + POINTS[row] * (high - low)
+                points[-1, seen], seen = high, seen + 1
+            low, new = high, new + 1
+    new_edges[-1] = edges[-1]
+    return new_edges, new_kinds, points
 
 
 def points_in(low: Floats, high: Floats) -> Floats:
@@ -74,13 +96,23 @@ def points_in(low: Floats, high: Floats) -> Floats:
 
 def bend(values: Floats) -> Floats:
     """How far the inner points of each cell lie from the line between its ends."""
-    straight = values[0] + POINTS[1:3, None] * (values[-1] - values[0])
-    return np.abs(values[1:3] - straight).max(axis=0)
+    return _bend(np.ascontiguousarray(values))  # one layout, so one compilation
 
 
-def records(kind: np.dtype[np.void], *columns: Floats | float) -> Records:
-    table = np.empty(np.size(columns[0]), kind)
-    for name, column in zip(kind.names or (), columns, strict=True):
+@compiled
+def _bend(values: Floats) -> Floats:
+    gaps = np.empty(values.shape[1])
+    for cell in range(len(gaps)):
+        first, rise = values[0, cell], values[3, cell] - values[0, cell]
+        early = values[1, cell] - (first + POINTS[1] * rise)
+        late = values[2, cell] - (first + POINTS[2] * rise)
+        gaps[cell] = max(abs(early), abs(late))
+    return gaps
+
+
+def records(kind: np.dtype[np.void], first: Floats, *others: Floats | float) -> Records:
+    table = np.empty(len(first), kind)
+    for name, column in zip(kind.names or (), (first, *others), strict=True):
         table[name] = column
     return table
 

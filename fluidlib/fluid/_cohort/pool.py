@@ -5,6 +5,8 @@ left if they entered before t − x, so an atom needs one value of E, and a piec
 E over a window. Neither depends on how many steps the window holds.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -34,7 +36,21 @@ PATH = np.dtype(
 
 
 @inner
-def _seek(path: Records, last: int, row: int, time: float) -> int:
+def decay(work: float) -> tuple[float, float]:
+    """For exponential service, the share left of what was there, and of what came in evenly."""
+    if work > 1 / 64:
+        lost = -math.expm1(-work)
+        return 1 - lost if work < 0.5 else math.exp(-work), lost / work
+    # Most steps are this short. The series is then right to rounding, and much quicker.
+    square = work * work
+    even = 1 + square * (1 / 6 + square * (1 / 120 + square * (1 / 5040)))
+    staying = even - work * (1 / 2 + square * (1 / 24 + square * (1 / 720)))
+    return 1 - work * staying, staying
+
+
+@inner
+def seek(path: Records, last: int, row: int, time: float) -> int:
+    """Walk from ``row`` to the last one that is not after this time."""
     row = min(row, last)
     while path[row].time > time:
         row -= 1
@@ -56,7 +72,7 @@ def in_service(
 
     ``rows`` remembers where in the path each age fell last time, which is close to where it is now.
     """
-    row = rows[0] = _seek(path, last, rows[0], now)
+    row = rows[0] = seek(path, last, rows[0], now)
     time, total = now, _entered_by(path, row, now)
     entered, busy, rate, level = total, 0.0, 0.0, pieces[0].level
     for i in range(1, len(pieces)):
@@ -64,7 +80,7 @@ def in_service(
             break
         late, late_row, late_entered = time, row, entered
         time, share, level = now - pieces[i].age, pieces[i].share, pieces[i].level
-        row = rows[i] = _seek(path, last, rows[i], time)
+        row = rows[i] = seek(path, last, rows[i], time)
         entered = _entered_by(path, row, time)
         if row == late_row:
             busy += share * (total - (entered + late_entered) / 2)
@@ -79,7 +95,7 @@ def in_service(
     busy += level * total
     for i in range(len(atoms)):
         time, place = now - atoms[i].age, len(pieces) + i
-        row = rows[place] = _seek(path, last, rows[place], time)
+        row = rows[place] = seek(path, last, rows[place], time)
         busy += atoms[i].share * (total - _entered_by(path, row, time))
         rate += atoms[i].share * path[row].slope
     return busy, rate

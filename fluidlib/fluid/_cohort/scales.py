@@ -1,7 +1,7 @@
 """What counts as long, short, large and small in one problem, whatever its units."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from .pieces import TooMuchWorkError
 _LONGEST_HORIZON = 2e7
 
 
-@dataclass(frozen=True)
-class Scales:
+class Scales(NamedTuple):
     horizon: float
     service: float  # the mean service time, or a long one if the mean is infinite
     instant: float  # times closer than this are simultaneous

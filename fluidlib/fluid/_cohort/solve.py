@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._compile import interruptible
 from ..._progress import progress_bar
 from ...model._checks import Floats
 from ...model.queue import Queue
-from ...results.trajectory import FluidTrajectory, _table
+from ...results.trajectory import FluidTrajectory, _table, _time_index
 from .converge import Trials, aim_for
 from .history import History, inside
 from .pieces import TooMuchWorkError
@@ -39,7 +40,7 @@ def solve_cohort(
                 "rates and durations are in the same unit"
             ) from None
         settled = march_on(run, bar)
-    return trajectory(Reading(History(run), times), settled=settled)
+    return trajectory(Reading(History(run), times), _time_index(times), settled=settled)
 
 
 def march_on(run: Run, bar: Any, where: str = "") -> bool:
@@ -61,11 +62,13 @@ def march_on(run: Run, bar: Any, where: str = "") -> bool:
     return known
 
 
-def trajectory(reading: Reading, *, settled: bool) -> FluidTrajectory:
+def trajectory(reading: Reading, index: pd.Index, *, settled: bool) -> FluidTrajectory:
     """``settled`` says that whoever has not started by the end of the run never will."""
     queue, history, times = reading.queue, reading.history, reading.times
     waits = reading.potential_wait()
-    columns = reading.amounts() | {
+    columns = reading.amounts()._asdict() | {
+        "servers": reading.servers,
+        "arrived": reading.arrived,
         "arrival_rate": reading.arrival_rate,
         "head_wait": reading.head_wait,
         "potential_wait": waits if settled else np.where(np.isinf(waits), np.nan, waits),
@@ -77,8 +80,8 @@ def trajectory(reading: Reading, *, settled: bool) -> FluidTrajectory:
         method="fluid",
         algorithm="cohort",
         queue=queue,
-        steps=len(history.clock),
-        _frame=_table(times, columns),
+        steps=len(history.path),
+        _frame=_table(index, columns),
         _overloaded=history.until(history.overloaded, times[-1]),
         _infeasible=history.until(_sharpened_infeasible(history), times[-1]),
         _batches=history.batches(times[-1]),

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._compile import inner
 from ...model._checks import Floats
 from ...model.distribution import Distribution
 from .line import CURVE, Records
@@ -16,10 +17,18 @@ _FEW_ATOMS = 64
 
 
 def _curve(ages: Floats, levels: Floats) -> Records:
-    curve, widths = records(CURVE, ages, levels, 0.0, 0.0), ages[1:] - ages[:-1]
-    curve["slope"][:-1] = (levels[1:] - levels[:-1]) / np.maximum(widths, 1e-280)
-    curve["beyond"][:-1] = np.cumsum((widths * (levels[:-1] + levels[1:]) / 2)[::-1])[::-1]
+    curve = records(CURVE, ages, levels, 0.0, 0.0)
+    _join(curve)
     return curve
+
+
+@inner
+def _join(curve: Records) -> None:
+    for row in range(len(curve) - 1, 0, -1):
+        left, right = curve[row - 1], curve[row]
+        width = right.age - left.age
+        left.slope = (right.level - left.level) / max(width, 1e-280)
+        left.beyond = right.beyond + width * (left.level + right.level) / 2
 
 
 def _tabulate(
@@ -34,7 +43,9 @@ def _tabulate(
     gone = np.flatnonzero(law._sf(ladder) <= negligible)
     ladder = ladder[: gone[0] + 1] if len(gone) else ladder
     breaks = law._breaks(ladder[-1])
-    edges = np.unique(np.concatenate([[0], ladder, breaks, np.nextafter(breaks, 0)]))
+    edges = np.concatenate([[0], ladder])
+    if len(breaks):
+        edges = np.unique(np.concatenate([edges, breaks, np.nextafter(breaks, 0)]))
 
     def excess(points: Floats) -> Floats:
         levels = law._sf(points.ravel()).reshape(points.shape)

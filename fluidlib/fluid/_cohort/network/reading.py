@@ -32,7 +32,7 @@ def add_routed(readings: Sequence[Reading], shares: Shares, log: tuple[Floats, F
         inflows = np.maximum.accumulate(np.maximum(inflows, 0))
         for reading, own, inflow in zip(readings, outside, inflows.T, strict=True):
             reading.arrived = own + inflow
-        earlier, completed = completed, np.column_stack([r.departures()[1] for r in readings])
+        earlier, completed = completed, np.column_stack([r.amounts().completed for r in readings])
         if (np.abs(completed - earlier) <= negligible).all():
             break
 

@@ -1,18 +1,18 @@
 """The queues' common march: predict what each is sent, advance them all, and correct."""
 
-import heapq
 import math
 from typing import Any
 
 import numpy as np
 
-from ...._compile import compiled, inner
+from ...._compile import inner
 from ....model._checks import Floats
+from ..due import clear, drop_until, has_room, push
 from ..line import Records
-from ..march import GRID, next_step, step_end
+from ..march import next_step, step_end
 from .seams import drop_seam
 from .shares import Shares, send, set_time
-from .station import MOST_ROWS_A_ROUND, advance
+from .station import advance
 
 CLOCK = np.dtype(
     [
@@ -31,37 +31,39 @@ _MOST_CORRECTIONS = 6
 _MOST_LAPS = 2000
 
 
-@compiled
+@inner
 def march_rounds(
-    stations: Any,
+    shelf: Any,
+    limits: Records,
     accounts: Records,
     paces: Records,
     shares: Shares,
     stops: Records,
     clocks: Records,
     log: tuple[Floats, Floats],
-    batch_ends: Floats,
-) -> tuple[int, Floats]:
-    """Go on until the last stop, or until the log or a queue is out of room.
+    due: Floats,
+    fresh: Floats,
+    scratch: tuple[Records, Records, Floats, Floats],
+) -> int:
+    """Go on until the last stop, or until the log, the heap ``due`` or a queue is out of room.
 
-    The results are that queue's place, or else −1, and the new heap of the times at which a batch
-    will finish somewhere. The log holds the end of each round and, if the routing varies, the
-    totals that each queue had sent and been sent by then.
+    The result is that queue's place, or else −1. The log holds the end of each round and, if the
+    routing varies, the totals that each queue had sent and been sent by then. ``fresh`` has a heap
+    for each queue, whose times join ``due`` once the round is kept.
     """
     clock, (times, totals), size = clocks[0], log, len(accounts)
-    instant, due, current = clock.instant, list(batch_ends), shares.largest.copy()
-    tried, fresh = paces.copy(), [[math.inf] for _ in range(size)]
-    grid, scratch = np.empty(MOST_ROWS_A_ROUND + 3, GRID), np.empty((3, size))
-    inflows, corrections, unsent = scratch[0], scratch[1], scratch[2]
+    instant, (grid, tried, current, amounts) = clock.instant, scratch
+    inflows, corrections, unsent = amounts[0], amounts[1], amounts[2]
     while clock.rounds + 1 < len(times) and times[clock.rounds] < stops[-1].time:
         now = end = times[clock.rounds]
         while stops[clock.cell + 1].time <= now:
             clock.cell += 1
-        while due[0] <= now + instant / 4:
-            heapq.heappop(due)
+        drop_until(due, now + instant / 4)
+        if not has_room(due, fresh.size):
+            break
         if clock.rounds:  # the first has no length, and lets in those who are waiting at time 0
             step = max(min(clock.step, clock.until - now), instant)
-            end = step_end(stops, clock.cell, now, step, due[0], instant)
+            end = step_end(stops, clock.cell, now, step, due[1], instant)
         length = end - now
         sudden = length <= 2 * instant
         set_time(shares, end if sudden else now + length / 2, current)
@@ -77,10 +79,11 @@ def march_rounds(
                 account = accounts[place]
                 if account.stale:
                     tried[place], ends = paces[place], fresh[place]
-                    if len(ends) > 1:
-                        ends[:] = [math.inf]
-                    if not advance(stations[place], account, tried[place], now, end, grid, ends):
-                        return place, np.array(due)
+                    clear(ends)
+                    if not advance(
+                        shelf, place, limits[place], account, tried[place], now, end, grid, ends
+                    ):
+                        return place
                 send(shares, current, place, account.finished, inflows)
             bend = _bend(accounts, inflows, length)
             if bend > 1 and not sudden:
@@ -96,13 +99,13 @@ def march_rounds(
             step = next_step(clock.step, length, change, True)
             clock.step = min(max(step, instant), clock.longest)
         for place in range(size):
-            drop_seam(stations[place], accounts[place], tried[place], paces[place].last)
+            drop_seam(shelf, place, limits[place], accounts[place], tried[place], paces[place].last)
             paces[place] = tried[place]
-            while len(fresh[place]) > 1:
-                heapq.heappush(due, heapq.heappop(fresh[place]))
+            for entry in range(int(fresh[place, 0])):
+                push(due, fresh[place, entry + 1])
         _keep(accounts, inflows, clock, length, sudden, totals)
         times[clock.rounds] = end
-    return -1, np.array(due)
+    return -1
 
 
 @inner

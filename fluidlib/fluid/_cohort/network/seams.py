@@ -9,19 +9,21 @@ from typing import Any
 
 from ...._compile import inner
 from ..line import Records
+from .tables import tables_at
 
 _STRAIGHT = 1 / 16  # of an allowance
 
 
 @inner
-def drop_seam(station: Any, account: Any, pace: Any, row: int) -> None:
+def drop_seam(shelf: Any, place: int, limits: Any, account: Any, pace: Any, row: int) -> None:
     """Once a round is kept, drop the ``row`` at which it began, if all runs straight through it."""
-    (inputs, _, _), (cohorts, _), service, limits, path, _ = station
+    tables = tables_at(shelf, place)
+    inputs, cohorts, path = tables.inputs, tables.cohorts, tables.path
     strayed, account.strayed, edge = account.strayed, 0.0, account.edge
     before, seam, after = path[row - 1], path[row], path[row + 1]
     first, middle, last = cohorts[max(edge - 1, 0)], cohorts[edge], cohorts[edge + 1]
     if (
-        len(service[1])  # any service but exponential will read this history again
+        len(tables.pieces)  # any service but exponential will read this history again
         or row < 3
         or seam.time == inputs[account.cell].time
         or min(seam.time - before.time, after.time - seam.time) <= 2 * limits.instant

@@ -78,7 +78,10 @@ def set_time(shares: Shares, time: float, current: Floats) -> None:
     """Bring the ``current`` shares, which start as a copy of the largest, to this time."""
     if len(shares.varying):
         times, table = shares.times, shares.table
-        row = np.searchsorted(times[:-1], time, side="right") - 1
+        row, size = 0, len(times) - 1
+        while size > 1:
+            half = size // 2
+            row, size = row + half * (times[row + half] <= time), size - half
         part = min((time - times[row]) / (times[row + 1] - times[row]), 1.0)
         for column, route in enumerate(shares.varying):
             current[route] = (1 - part) * table[row, column] + part * table[row + 1, column]

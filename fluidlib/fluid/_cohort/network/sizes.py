@@ -1,7 +1,5 @@
 """How large each queue of a network is, and how finely it must be followed for the others' sake."""
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,11 +40,9 @@ class Sizes:
         network, horizon, queues = self._network, self._horizon, self._network._members
         rates = each_queue(network, lambda queue: queue.arrival_rate_at(horizon * PROBES).mean())
         initial = np.array([q._initial.in_service + q._initial.in_queue for q in queues])
-        outside, inflows = np.array(rates) + initial / horizon, np.zeros(len(queues))
-        capacity = self._servers / self._service
-        for _ in range(_SWEEPS):
-            sent = np.minimum(outside + inflows, capacity)[self._sources] * self._passed
-            inflows = np.bincount(self._targets, sent, len(queues)).astype(float)
+        outside = np.array(rates) + initial / horizon
+        routes = self._sources, self._targets, self._passed
+        inflows = _mean_inflows(outside, self._servers / self._service, *routes)
 
         scales = each_queue(network, lambda q, rate: Scales.of(q, horizon, aim, rate), inflows)
         peaks = np.array([each.peak for each in scales]) * (outside + inflows > 0)
@@ -58,9 +54,9 @@ class Sizes:
         batches &= jumps or initial.any()
         instant = max(each.instant for each in scales)
         return [
-            replace(each, instant=instant, peak=peak, allowance=aim * size, fed_batches=fed)
+            each._replace(instant=instant, peak=peak, allowance=aim * size, fed_batches=fed)
             for each, peak, size, fed in zip(
-                scales, peaks, self._finest(peaks), batches, strict=True
+                scales, peaks.tolist(), self._finest(peaks).tolist(), batches.tolist(), strict=True
             )
         ]
 
@@ -83,6 +79,24 @@ class Sizes:
 def _has_atoms(law: Distribution, horizon: float) -> bool:
     ages = law._breaks(horizon)
     return len(ages) > 0 and (law._cdf(ages) - law._cdf(np.nextafter(ages, 0))).max() > 1e-12
+
+
+@compiled
+def _mean_inflows(
+    outside: Floats,
+    capacities: Floats,
+    sources: NDArray[np.intp],
+    targets: NDArray[np.intp],
+    shares: Floats,
+) -> Floats:
+    """Roughly, from a few sweeps of the traffic equations."""
+    inflows = np.zeros(len(outside))
+    for _ in range(_SWEEPS):
+        earlier, inflows = inflows, np.zeros(len(outside))
+        for route, source in enumerate(sources):
+            done = min(outside[source] + earlier[source], capacities[source])
+            inflows[targets[route]] += done * shares[route]
+    return inflows
 
 
 @compiled

@@ -13,7 +13,7 @@ from ....model._checks import Floats
 from ....model.network import Network
 from ....model.queue import Queue
 from ....results.network import NetworkTrajectory
-from ....results.trajectory import FluidTrajectory
+from ....results.trajectory import FluidTrajectory, _time_index
 from ..converge import Trials, aim_for
 from ..history import History
 from ..line import Records
@@ -57,10 +57,11 @@ def solve_cohort_network(
     histories = [History(run) for run in runs]
     readings = [Reading(history, times) for history in histories]
     add_routed(readings, trials.shares, trials.log)
+    index = _time_index(times)
 
     def part(_: Queue, place: int) -> FluidTrajectory:
         inflow = Inflow(histories, trials.shares, place)
-        alone = trajectory(readings.pop(0), settled=settled[place])
+        alone = trajectory(readings.pop(0), index, settled=settled[place])
         return replace(alone, _entry_rate=inflow.entry_rate, _joining_rate=inflow.arrival_rate)
 
     parts = tuple(each_queue(network, part, range(size)))
@@ -122,11 +123,11 @@ class _NetworkTrials(Trials):
         busy, waiting = super().contents(run, times)
         if len(run.service[2]):
             return busy, waiting
-        moved = np.clip(run.queue.servers_at(times) - busy, 0, waiting)
+        moved = np.minimum(np.maximum(run.queue.servers_at(times) - busy, 0), waiting)
         return busy + moved, waiting - moved
 
     def sizes(self, runs: Sequence[Run], peaks: Floats) -> tuple[Floats, Floats]:
-        busiest = [max(run.path["busy"].max(), run.queue._initial.in_service) for run in runs]
+        busiest = [max(run.busiest, run.queue._initial.in_service) for run in runs]
         return self._sizes.measure(peaks, np.array(busiest))
 
     def where(self, place: int) -> str:
@@ -134,5 +135,5 @@ class _NetworkTrials(Trials):
 
     def _tabulate(self, scales: list[Scales]) -> Shares:
         quickest = min(scales, key=lambda each: each.service)
-        finest = replace(quickest, allowance=quickest.peak * min(each.error for each in scales))
+        finest = quickest._replace(allowance=quickest.peak * min(each.error for each in scales))
         return tabulate(self._network._routes, len(scales), finest)

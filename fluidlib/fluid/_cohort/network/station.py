@@ -4,12 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
-from numba.typed import List
 
-from ...._compile import compiled, inner
+from ...._compile import inner
 from ....model._checks import Floats
 from ..line import Records, mean_level
 from ..march import FEW_ATOMS, ROUNDING, inputs_at, march
+from ..pool import decay
+from .tables import tables_at
 
 # A round spans at most this many rows of any table, so that nothing can come and go unseen in it.
 MOST_ROWS_A_ROUND = 8
@@ -42,33 +43,28 @@ ACCOUNT = np.dtype(
 )
 
 
-# Numba's lists are handled only in kernels. From Python they would compile in every process.
-@compiled
-def new_stations(station: Any, size: int) -> Any:
-    stations = List()
-    for _ in range(size):
-        stations.append(station)
-    return stations
-
-
-@compiled
-def set_station(stations: Any, place: int, station: Any) -> None:
-    stations[place] = station
-
-
-@compiled
+@inner
 def advance(
-    station: Any, account: Any, pace: Any, now: float, end: float, grid: Records, due: list[float]
+    shelf: Any,
+    place: int,
+    limits: Any,
+    account: Any,
+    pace: Any,
+    now: float,
+    end: float,
+    grid: Records,
+    due: Floats,
 ) -> bool:
     """March from ``now`` to ``end``, with ``grid`` to work in. False if out of room."""
-    (inputs, scales, taken), (cohorts, patience), service, limits, path, rows = station
+    tables = tables_at(shelf, place)
+    inputs, scales, taken, cohorts, patience, curve, pieces, atoms, path, rows = tables
     if account.edge + len(grid) > len(cohorts):
         return False
     sudden = end - now <= 2 * limits.instant
     size = _merge(inputs, scales, account, now, end, sudden, grid, cohorts)
     account.next_edge = account.edge + size - 1
     line = cohorts[: account.next_edge + 1], patience
-    if not march(grid[:size], line, service, limits, path, pace, rows, due):
+    if not march(grid[:size], line, (curve, pieces, atoms), limits, path, pace, rows, due):
         return False
 
     new, cell = path[pace.last], account.next_cell
@@ -78,14 +74,13 @@ def advance(
     account.rounding = ROUNDING * (path[1].busy + taken[0] + new.entered)
     account.finished = finished if finished > account.rounding else 0.0
 
-    curve, pieces, atoms = service
     if new.blocked or sudden:
         account.response = 0.0
     elif len(pieces):
         account.response = 1 - mean_level(curve, 0.0, end - now)
     else:
         work = grid[size - 1].work - grid[0].work
-        account.response = 1 + math.expm1(-work) / work if work > 0.1 else work / 2
+        account.response = 1 - decay(work)[1] if work > 0.1 else work / 2
 
     row = cell + MOST_ROWS_A_ROUND
     account.until = inputs[row].time if row < len(inputs) else math.inf
