@@ -63,12 +63,12 @@ def with_scipy(times: Floats, tolerance: float = 1e-9, max_step: float = math.in
     return integrate.solve_ivp(drift, (0, times[-1]), [0.0], "DOP853", times, **settings).y[0]
 
 
-def take_turns(jobs: dict[str, Callable[[], object]]) -> dict[str, list[float]]:
+def take_turns(jobs: dict[str, Callable[[], Any]], rounds: int = ROUNDS) -> dict[str, list[float]]:
     """CPU-seconds a call, by round. A quick job is repeated, to be timed over a similar spell."""
     costs: dict[str, list[float]] = {name: [] for name in jobs}
     for job in jobs.values():
         job()  # compile, import and fill caches
-    for _ in trange(ROUNDS, desc="timing", leave=False):
+    for _ in trange(rounds, desc="timing", leave=False):
         for name, job in jobs.items():
             start, calls = time.process_time(), 0
             while (spent := time.process_time() - start) < 0.2:

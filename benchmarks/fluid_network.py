@@ -100,18 +100,27 @@ def with_line(line: Any) -> Floats:
 
 
 def beside_line() -> str:
+    """Ours runs as it comes, and at the loosest round tolerance that keeps the error under 1e-5."""
     ours, theirs = partial(solve, TWO, TIMES), partial(with_line, load_line())
-    costs, truth = take_turns({"ours": ours, "theirs": theirs}), exact(TWO, TIMES)
+    truth, tolerances = exact(TWO, TIMES), (1e-4, 5e-5, 2e-5, 1e-5, 5e-6, 2e-6, 1e-6)
+    loosest = next(each for each in tolerances if error(ours(tolerance=each), truth) < 1e-5)
+    jobs = {
+        "fluidlib, all columns": ours,
+        f"the same with `tolerance={loosest:g}`": partial(ours, tolerance=loosest),
+    }
+    line = f"LINE, at a step of {LINE_STEP}"
+    costs = take_turns({**jobs, line: theirs}, rounds=61)
     rows = [
-        ["fluidlib, all columns", milliseconds(costs["ours"]), "1", f"{error(ours(), truth):.1e}"],
         [
-            f"LINE, at a step of {LINE_STEP}",
-            milliseconds(costs["theirs"]),
-            spread(np.divide(costs["theirs"], costs["ours"])),
-            f"{np.abs(theirs() - truth).max():.1e}",
-        ],
+            name,
+            f"{error(job(), truth):.1e}",
+            milliseconds(costs[name]),
+            spread(np.divide(costs[line], costs[name])),
+        ]
+        for name, job in jobs.items()
     ]
-    header = ["Two queues (§6.2)", "Milliseconds", "Time ÷ the first row's", "Largest error in X"]
+    rows.append([line, f"{np.abs(theirs() - truth).max():.1e}", milliseconds(costs[line]), "1"])
+    header = ["Two queues (§6.2)", "Largest error in X", "Milliseconds", "LINE's time ÷ this row's"]
     return table(header, rows)
 
 
