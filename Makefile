@@ -9,8 +9,8 @@ export JUPYTER_PREFER_ENV_PATH := 1
 NOTEBOOKS := $(sort $(wildcard book/*.ipynb))
 SWEEPS := $(basename $(notdir $(wildcard book/sweeps/*.yml)))
 OUT := _build/exercises
-# With a process on every core, more threads for linear algebra only wait for each other.
-book test refresh sweeps: export OPENBLAS_NUM_THREADS := 1
+# More threads for linear algebra only wait for each other, and their waiting counts as CPU time.
+book test refresh sweeps bench: export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: book test test-site lab refresh sweeps exercises bench clean
 

@@ -8,6 +8,7 @@ from scipy import linalg
 from .._compile import compiled
 from ..model._checks import Floats
 from ..model.distribution import Distribution
+from ._matrices import assign
 
 RUNGS = 12  # equal steps in each stretch
 
@@ -24,10 +25,16 @@ class Ladder:
 
     def leaps(self, generator: Floats) -> Floats:
         """exp(generator × step) for each stretch."""
-        powers = [linalg.expm(generator * self.steps[0])]
-        for _ in self.steps[1:]:
-            powers.append(powers[-1].dot(powers[-1]))
-        return np.array(powers)
+        return _squarings(linalg.expm(generator * self.steps[0]), len(self.steps))
+
+
+@compiled
+def _squarings(first: Floats, count: int) -> Floats:
+    powers = np.empty((count, len(first), len(first)))
+    assign(powers[0], first)
+    for k in range(1, count):
+        assign(powers[k], powers[k - 1] @ powers[k - 1])
+    return powers
 
 
 @compiled
