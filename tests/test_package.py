@@ -75,3 +75,12 @@ def test_imports_run_one_way(path):
 def test_the_manual_lists_every_public_name():
     page = (ROOT / "book/reference/api.md").read_text(encoding="utf-8")
     assert sorted(re.findall(r"auto(?:class|function):: (\w+)", page)) == sorted(fl.__all__)
+
+
+def test_no_property_reads_as_a_type_in_the_manual():
+    """Sphinx takes whatever comes before a colon in a property's first line for its type."""
+    classes = [value for value in vars(fl).values() if isinstance(value, type)]
+    members = [pair for kind in classes for pair in vars(kind).items() if pair[0][0] != "_"]
+    docs = [member.__doc__ or "" for _, member in members if isinstance(member, property)]
+    assert len(docs) > 10
+    assert [doc for doc in docs if ":" in doc.partition("\n")[0]] == []

@@ -37,11 +37,11 @@ def solve_gaussian(
     """Approximate the number in a queue by a normal distribution that changes with time.
 
     The gaps between arrivals and the service times are made phase-type, which makes the queue a
-    Markov chain. If its jumps have directions d and rates f(v), with the drift F = Σ d f, then its
-    mean v and covariance Σ nearly satisfy (Pender and Ko, *Approximations for the Queue Length
-    Distributions of Time-Varying Many-Server Queues*, equations 4.1 and 4.3)
+    Markov chain. Let jump k have the direction dₖ and the rate fₖ, and let J be the derivative of
+    the drift. The mean m and covariance Σ nearly satisfy (Pender and Ko, *Approximations for the
+    Queue Length Distributions of Time-Varying Many-Server Queues*, equations 4.1 and 4.3)
 
-        v′ = F(v),      Σ′ = ∂F(v) Σ + Σ ∂F(v)ᵀ + Σ d dᵀ f(v).
+        m′ = ∑ₖ dₖ fₖ(m),      Σ′ = J Σ + Σ Jᵀ + ∑ₖ dₖ dₖᵀ fₖ(m).
 
     With infinitely many servers the rates are linear, and both equations are exact.
 

@@ -16,7 +16,7 @@ class PhaseType(Distribution):
     initial
         α, the probability of starting in each phase. It sums to 1.
     generator
-        S. Entry (i, j) is the rate of moving from phase i to phase j, and entry (i, i) is minus
+        S, whose entry (i, j) is the rate of moving from phase i to phase j. Entry (i, i) is minus
         the total rate of leaving i. What a row lacks to sum to zero is its rate of finishing.
 
     Examples

@@ -185,7 +185,7 @@ class SkillSystem(Frozen):
 
     @property
     def skills(self) -> pd.DataFrame:
-        """The routing graph: whether each pool (a column) can take each class (a row)."""
+        """The routing graph, as whether each pool (a column) can take each class (a row)."""
         return self._by_pair(self._skills)
 
     def replace(self, **changes: Any) -> Self:

@@ -60,7 +60,7 @@ class GaussianTrajectory(Trajectory):
 
     @property
     def covariance(self) -> Floats:
-        """A matrix for each time: the covariance of the numbers in `by_phase`."""
+        """For each time, the covariance matrix of the numbers in `by_phase`."""
         return self._covariance.copy()
 
     def quantile(self, share: ArrayLike) -> pd.Series | pd.DataFrame:

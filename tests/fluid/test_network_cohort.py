@@ -198,11 +198,11 @@ def test_a_batch_goes_round_a_ring_as_a_batch():
     first = unlimited(fl.Deterministic(0.1), initial=1)
     ring = fl.Network([first, unlimited(fl.Deterministic(0.5), servers=0.6)], [[0, 1], [1, 0]])
     fluid = fl.solve_fluid(ring, [0.05, 0.1, 0.6, 0.7, 1.1, 30])
-    assert_near(fluid[1].in_queue[:5], [0, 0.4, 0, 0.4, 0], 1e-9)
+    assert_near(fluid[1].in_queue.iloc[:5], [0, 0.4, 0, 0.4, 0], 1e-9)
     assert_near(fluid.in_system.sum(axis=1), 1, 1e-12)
     batches = fluid[1].batches
     assert_near(
-        [batches.index[:4], batches[:4]], [[0.1, 0.6, 0.7, 1.1], [0.6, 0.4, 0.2, 0.4]], 1e-9
+        [batches.index[:4], batches.iloc[:4]], [[0.1, 0.6, 0.7, 1.1], [0.6, 0.4, 0.2, 0.4]], 1e-9
     )
     assert batches.sum() == pytest.approx(fluid[1].entered[30])
 
