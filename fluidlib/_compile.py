@@ -28,9 +28,22 @@ def inner(function: _Function) -> _Function:
     return _compiled(function, counted=False)
 
 
-def _compiled(function: _Function, *, counted: bool) -> _Function:
+def tiny(function: _Function) -> _Function:
+    """As `inner`, for a function that does less work than it takes to pass it its arrays."""
+    return _compiled(function, counted=False, forceinline=True)
+
+
+def inlined(function: _Function) -> _Function:
+    """As `compiled`, for a large kernel that is called in one place, and so is written out there.
+
+    Numba optimises a kernel once by itself, and again inside each kernel above it.
+    """
+    return _compiled(function, counted=True, inline="always")
+
+
+def _compiled(function: _Function, *, counted: bool, **inlining: str | bool) -> _Function:
     # Left unsaid, `_nrt` would be inherited from whichever kernel called this one first.
-    options = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": counted}
+    options = {"nogil": True, "no_cfunc_wrapper": True, "_nrt": counted, **inlining}
     try:
         kernel = numba.njit(function, cache=True, **options)
     except RuntimeError:  # nowhere to write: compile afresh in each process

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compile import compiled, inner
+from .._compile import compiled, inlined, inner
 from ..model._checks import Floats
 from ._matrices import assign
 
@@ -106,7 +106,7 @@ def drift(chain: Chain, state: Floats, inputs: Floats, slope: Floats, jacobian: 
             d_spread[i, j] += carried[i, j] + carried[j, i]
 
 
-@compiled
+@inlined
 def stay_on(state: Floats, phases: int, servers: float) -> None:
     """Move those at work in the first phase to its copy, where no fall in staffing stops them."""
     _, mean, spread, cross = parts(state, phases)

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from .._compile import compiled, inner
+from .._compile import compiled, inlined, inner
 from ..model._checks import Floats
 from ._equations import Chain, drift, parts, stay_on, waiting
 from ._matrices import add, identity_less, largest, resolvent
@@ -71,7 +71,7 @@ def march(
                 _change_shift(state, phases, cubics[cell, 1].sum(), cubics[cell + 1, 1, 0], place)
 
 
-@compiled
+@inlined
 def _change_shift(state: Floats, phases: int, before: float, after: float, place: Floats) -> None:
     """A small fall in staffing pauses a few services briefly. A large one must let them finish."""
     totals, mean, spread, _ = parts(state, phases)
@@ -95,7 +95,7 @@ def _inputs(piece: tuple[Floats, float, float], time: float) -> Floats:
     return values
 
 
-@compiled
+@inlined
 def _sudden(
     chain: Chain,
     piece: tuple[Floats, float, float],
@@ -172,7 +172,7 @@ def _advance(
             cross[k, i] += h * d_cross[k, i]
 
 
-@compiled
+@inlined
 def _settle(
     chain: Chain,
     inputs: Floats,
@@ -231,7 +231,7 @@ def _project(row: Floats, changes: Floats) -> float:
     return math.sqrt(square)
 
 
-@compiled
+@inlined
 def _in_full(spread: Floats, cross: Floats, service: Floats, arrival: Floats) -> None:
     """Sum, in place, the series Σ Aᵏ X B′ᵏ of which the factored solution X is the first term.
 
@@ -260,7 +260,7 @@ def _scales(state: Floats, phases: int) -> Floats:
     return scales
 
 
-@compiled
+@inlined
 def _error(best: Floats, other: Floats, phases: int) -> float:
     scales, worst = _scales(best, phases), 0.0
     for i in range(len(best)):

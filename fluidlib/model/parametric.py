@@ -7,6 +7,7 @@ from scipy import optimize, special
 
 from . import _checks
 from ._checks import Floats
+from ._variates import exponentials, normals
 from .distribution import Distribution
 
 
@@ -34,7 +35,7 @@ class Exponential(Distribution):
         return self.mean * special.gammainc(2, x / self.mean)
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
-        return self.mean * rng.standard_exponential(size)
+        return self.mean * exponentials(rng, size)
 
     def _is_exponential(self) -> bool:
         return True
@@ -89,7 +90,7 @@ class Erlang(Gamma):
         if self.k > 3:
             return super()._draw(rng, size)
         # A few exponentials cost less than one gamma variate.
-        return self._scale * rng.standard_exponential((self.k, size)).sum(axis=0)
+        return self._scale * exponentials(rng, self.k * size).reshape(self.k, size).sum(axis=0)
 
 
 class HyperExponential(Distribution):
@@ -130,7 +131,7 @@ class HyperExponential(Distribution):
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
         (common, short), (_, long) = self._branches
         means = np.where(rng.random(size) < common, short.mean, long.mean)
-        return means * rng.standard_exponential(size)
+        return means * exponentials(rng, size)
 
 
 class Lognormal(Distribution):
@@ -168,7 +169,7 @@ class Lognormal(Distribution):
         return self.mean * special.ndtr(self._score(x) - self._sigma)
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
-        return self._median * np.exp(self._sigma * rng.standard_normal(size))
+        return self._median * np.exp(self._sigma * normals(rng, size))
 
 
 class Weibull(Distribution):
@@ -212,7 +213,7 @@ class Weibull(Distribution):
         return self.mean * special.gammainc(1 + 1 / self._shape, self._cumulative_hazard(x))
 
     def _draw(self, rng: np.random.Generator, size: int) -> Floats:
-        return self._scale * rng.standard_exponential(size) ** (1 / self._shape)
+        return self._scale * exponentials(rng, size) ** (1 / self._shape)
 
 
 class Uniform(Distribution):

@@ -11,10 +11,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import compiled, inner
+from .._compile import inner
 from ..model._checks import Floats
 from ..model.functions import Steps, _whole_servers
 from ._heaps import pop, push, replace_first, with_room
+from ._search import last_not_after
 
 # The times of the changes, the levels between them, the period, and the highest level.
 Schedule = tuple[Floats, Floats, float, float]
@@ -64,7 +65,7 @@ def as_schedule(staffing: float | Steps) -> Schedule:
     return np.concatenate([[-np.inf], times, [np.inf]]), np.append(0, levels), 0.0, levels.max()
 
 
-@compiled
+@inner
 def _serve(
     customers: tuple[Floats, Floats, Floats],
     schedule: Schedule,
@@ -138,7 +139,5 @@ def _staff_at(schedule: Schedule, time: float) -> tuple[float, float]:
     """The staff on duty, and the first later time at which that may change."""
     changes, levels, period, _ = schedule
     shift = np.floor((time - changes[0]) / period) * period if period else 0.0
-    step = min(
-        max(int(np.searchsorted(changes, time - shift, side="right")) - 1, 0), len(levels) - 1
-    )
+    step = min(last_not_after(changes, time - shift), len(levels) - 1)
     return levels[step], max(changes[step + 1] + shift, np.nextafter(time, np.inf))

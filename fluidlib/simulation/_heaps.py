@@ -7,7 +7,7 @@ shift many entries at once. So a heap may move to a longer array, but never to a
 
 import numpy as np
 
-from .._compile import inner
+from .._compile import inner, tiny
 from ..model._checks import Floats
 
 PADDING = 3
@@ -23,12 +23,12 @@ def with_room(heaps: Floats, needed: int, most: float) -> Floats:
     return longer
 
 
-@inner
+@tiny
 def replace_first(heap: Floats, size: int, value: float) -> None:
     """Go to the end even once the value is placed: that costs less than a branch to stop."""
     if len(heap) <= _SHORT:
-        heap[0] = -np.inf
-        for i in range(size):
+        heap[0] = min(value, heap[1])
+        for i in range(1, size):
             heap[i] = min(max(heap[i], value), heap[i + 1])
         return
     parent, child, held = 0, 1, -np.inf

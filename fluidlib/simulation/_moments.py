@@ -6,7 +6,7 @@ a group of them. They keep totals rather than means, so that counts of customers
 
 import numpy as np
 
-from .._compile import compiled
+from .._compile import inner
 from ..model._checks import Floats
 
 
@@ -46,7 +46,7 @@ class Moments:
         }
 
 
-@compiled
+@inner
 def _add_rows(sums: Floats, runs: int, rows: Floats) -> None:
     for row in range(len(rows)):
         share, weight = 1 / max(runs, 1), runs / (runs + 1)

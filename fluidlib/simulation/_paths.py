@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._compile import compiled, inner
+from .._compile import inner, tiny
 from ..model._checks import Floats
 from ..model.queue import Queue
 from ._capacity import Capacity
@@ -183,7 +183,7 @@ def columns_from(
     }
 
 
-@inner
+@tiny
 def note_wait(
     notes: Floats,
     row: int,
@@ -204,7 +204,7 @@ def note_wait(
     return max(headed, out_of_line)
 
 
-@compiled
+@inner
 def _take(
     batch: Batch,
     new: bool,
@@ -293,7 +293,9 @@ def _take(
                 n_line, n_present = n_line + 1, n_present + 1
             taken += 1
 
-        counts[run] = n_busy, n_line, n_present, report, headed, taken
+        # Assigning a whole row would compile Numba's message about shapes, which takes seconds.
+        for k, count in enumerate((n_busy, n_line, n_present, report, headed, taken)):
+            counts[run, k] = count
         next_start[run] = start
         if lacking >= 0:
             return lacking

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import inner
+from .._compile import tiny
 from ..model._checks import Floats
 
 _BINS_AN_ENTRY = 8
@@ -30,7 +30,7 @@ def guide_to(values: Floats) -> Guide:
     return Guide(values, density, np.maximum(places - 1, 0).astype(np.int32))
 
 
-@inner
+@tiny
 def look_up(guide: Guide, x: float) -> int:
     """The same as `last_not_after`."""
     values, density, before = guide
@@ -41,7 +41,7 @@ def look_up(guide: Guide, x: float) -> int:
     return low + (high - low) * (values[high] <= x)
 
 
-@inner
+@tiny
 def last_not_after(values: Floats, x: float) -> int:
     """The last place in a sorted list with a value of at most x, or else 0."""
     place, left = 0, len(values)

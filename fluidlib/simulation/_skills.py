@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
-from .._compile import compiled
+from .._compile import inner
 from ..model._checks import Floats
 from ..model.functions import _whole_servers
 from ..model.skills import Flags, Places, SkillSystem
@@ -96,7 +96,7 @@ class Pools:
         self._heaps -= now
 
 
-@compiled
+@inner
 def _route(
     customers: tuple[Floats, Places, Floats, Floats],
     skills: tuple[Places, Places],

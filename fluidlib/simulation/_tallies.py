@@ -3,13 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._compile import compiled
+from .._compile import inner, tiny
 from ..model._checks import Floats
 
 # A float's exponent and first 7 bits are a ready-made logarithmic bin, under 0.8% wide.
 _DROPPED_BITS = 52 - 7
 _BINS = 80 * 2**7  # a range of 2^80, centred on the mean service time
 _CROWDED = 64  # departures in one bucket
+
+_Place = tuple[int, int, float]  # how many have come, how many have gone, and the time
 
 
 class WaitTally:
@@ -39,7 +41,7 @@ def count_within(histogram: Floats, time: float) -> float:
     return float(count[past].sum() + count[split] @ share)
 
 
-@compiled
+@inner
 def _tally_waits(
     waits: Floats, abandoned: NDArray[np.bool_], first_bin: int, sums: Floats, bins: Floats
 ) -> int:
@@ -67,12 +69,12 @@ class Census:
     def add(self, arrivals: Floats, leaves: Floats) -> None:
         """Account for the time from 0 to the last of these arrivals, and call that time 0."""
         present, now = len(self._present), arrivals[-1]
-        departures = np.concatenate([self._present, leaves, [np.inf]])
-        if not _sort_before(departures, now):
-            departures.sort()
+        departures = _sorted(np.concatenate([self._present, leaves, [np.inf]]), now)
         if len(self._time_with) < len(departures):
             self._time_with = np.pad(self._time_with, (0, len(departures)))
-        gone = _tally_levels(arrivals, departures, present, self._time_with)
+        half = (len(arrivals) + 1) // 2
+        middle = half, int(departures.searchsorted(arrivals[half - 1])), arrivals[half - 1]
+        gone = _tally_levels(arrivals, departures, present, self._time_with, middle)
         self._present = departures[gone:-1] - now
 
     def collect(self) -> Floats:
@@ -82,43 +84,72 @@ class Census:
         return times
 
 
-@compiled
-def _sort_before(times: Floats, end: float) -> bool:
-    """Put the times before ``end`` first and in order; give up if they are too bunched.
+def _sorted(times: Floats, end: float) -> Floats:
+    """The times before ``end`` in order, and then the rest.
 
     Departures are spread evenly, so buckets leave little to compare. On some processors NumPy's
     sort would take a third of the whole simulation.
     """
-    if end < 1e-200:
-        return False
-    buckets = 2 * len(times)
-    bucket_of = np.minimum(times * (buckets / end), buckets + 1).astype(np.uint32)
-    places = np.zeros(buckets + 3, dtype=np.uint32)
-    for bucket in bucket_of:
-        places[bucket + 1] += 1
-    if places[: buckets + 2].max() > _CROWDED:
-        return False
+    ordered, places = np.empty_like(times), np.zeros(2 * len(times) + 3, dtype=np.uint32)
+    if end >= 1e-200 and _sort_by_buckets(times, end, places, ordered):
+        return ordered
+    return np.sort(times)
+
+
+@inner
+def _sort_by_buckets(
+    times: Floats, end: float, places: NDArray[np.uint32], ordered: Floats
+) -> bool:
+    """Give up if the times are too bunched."""
+    buckets = len(places) - 3
+    density, last, one = buckets / end, buckets + 1.0, np.uint32(1)
+    for time in times:
+        places[np.uint32(min(time * density, last)) + one] += one
+    total, most = np.uint32(0), np.uint32(0)
     for bucket in range(buckets + 2):
-        places[bucket + 1] += places[bucket]
-    for bucket, time in zip(bucket_of, times.copy()):  # noqa: B905 (numba has no `strict`)
-        times[places[bucket]] = time
-        places[bucket] += 1
+        total, most = total + places[bucket], max(most, places[bucket])
+        places[bucket] = total
+    if most > _CROWDED:
+        return False
+    for time in times:
+        own = np.uint32(min(time * density, last))
+        ordered[places[own]] = time
+        places[own] += one
     for i in range(1, int(places[buckets])):
-        time, place = times[i], i
-        while place and times[place - 1] > time:
-            times[place] = times[place - 1]
+        time, place = ordered[i], i
+        while place and ordered[place - 1] > time:
+            ordered[place] = ordered[place - 1]
             place -= 1
-        times[place] = time
+        ordered[place] = time
     return True
 
 
-@compiled
-def _tally_levels(arrivals: Floats, departures: Floats, present: int, time_with: Floats) -> int:
-    """Merge two sorted lists. Which comes next is a coin toss, so do it without branching."""
-    came, gone, now = 0, 0, 0.0
-    while came < len(arrivals):
-        arrival, departure = arrivals[came], departures[gone]
-        event, is_arrival = min(arrival, departure), int(arrival <= departure)
-        time_with[present + came - gone] += event - now
-        came, gone, now = came + is_arrival, gone + 1 - is_arrival, event
-    return gone
+@inner
+def _tally_levels(
+    arrivals: Floats, departures: Floats, present: int, time_with: Floats, middle: _Place
+) -> int:
+    """Merge two sorted lists, and say how many departures that took.
+
+    Each step must wait for the one before, so go on from the start and from the middle at once.
+    """
+    early, late = (0, 0, 0.0), middle
+    while early[0] < middle[0] and late[0] < len(arrivals):
+        early = _next_event(arrivals, departures, present, time_with, early)
+        late = _next_event(arrivals, departures, present, time_with, late)
+    while early[0] < middle[0]:
+        early = _next_event(arrivals, departures, present, time_with, early)
+    while late[0] < len(arrivals):
+        late = _next_event(arrivals, departures, present, time_with, late)
+    return late[1]
+
+
+@tiny
+def _next_event(
+    arrivals: Floats, departures: Floats, present: int, time_with: Floats, place: _Place
+) -> _Place:
+    """Which comes next is a coin toss, so do without branching. Unsigned indices need no test."""
+    came, gone, now = place
+    arrival, departure = arrivals[np.uintp(came)], departures[np.uintp(gone)]
+    event, is_arrival = min(arrival, departure), int(arrival <= departure)
+    time_with[np.uintp(present + came - gone)] += event - now
+    return came + is_arrival, gone + 1 - is_arrival, event
