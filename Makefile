@@ -5,6 +5,8 @@ BIN := .venv/bin
 book test test-site refresh: export TQDM_DISABLE := 1
 # Run notebooks in .venv even if the user has another kernel called python3.
 export JUPYTER_PREFER_ENV_PATH := 1
+# Otherwise each of a hundred kernels would compile the library's Python again.
+unexport PYTHONDONTWRITEBYTECODE
 
 NOTEBOOKS := $(sort $(wildcard book/*.ipynb))
 SWEEPS := $(basename $(notdir $(wildcard book/sweeps/*.yml)))
@@ -23,9 +25,10 @@ book: .venv/installed
 test: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile --nbval --nbval-sanitize-with book/tools/nbval.cfg $(NOTEBOOKS)
+	$(BIN)/mypy --num-workers 2
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile \
+		--nbval --nbval-sanitize-with book/tools/nbval.cfg \
+		$(NOTEBOOKS) tests fluidlib book/comparison README.md
 
 test-site: book
 	$(BIN)/pytest -q -rs tests/site/test_site.py

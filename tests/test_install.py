@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+INHERITED = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
 USE = """
 import sys
 sys.modules.update(dict.fromkeys(["IPython", "ipykernel", "ipywidgets", "nbformat", "papermill"]))
@@ -29,11 +30,10 @@ def install(source, folder):
 
 
 def run(folder, script="", **environment):
-    inherited = {name: value for name, value in os.environ.items() if "NUMBA" not in name}
     done = subprocess.run(
         [sys.executable, "-c", USE + script, folder],
         cwd=folder.parent,
-        env=inherited | {"PYTHONPATH": str(folder), "NUMBA_DEBUG_CACHE": "1"} | environment,
+        env=INHERITED | {"PYTHONPATH": str(folder), "NUMBA_DEBUG_CACHE": "1"} | environment,
         capture_output=True,
         text=True,
     )
@@ -92,7 +92,7 @@ def test_the_command_works_from_the_wheel(wheel, tmp_path):
     done = subprocess.run(
         [folder / "bin" / "fluidlib", "plan", "calls.csv", *flags.split()],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(folder)},
+        env=INHERITED | {"PYTHONPATH": str(folder)},
         capture_output=True,
         text=True,
     )

@@ -18,8 +18,9 @@ from PIL import Image
 from fluidlib._output import write_all
 from fluidlib.sweeps._worker import kernel_manager
 
-# These pages add up the verdicts that the reproductions write, so they run last.
-_SUMMARIES = {"index", "scorecard"}
+# Whitt's simulations fill every core, so they run alone. The last pages add up the verdicts that
+# the reproductions write. All others are in turn 1.
+_TURNS = {"whitt-reproduction": 0, "index": 2, "scorecard": 2}
 _MOST_AT_ONCE = 4
 
 
@@ -52,8 +53,8 @@ def in_parallel(job: Callable[[Path], Any], paths: list[Path]) -> Iterator[tuple
     ordered = sorted(paths, key=lambda path: ("reproduction" not in path.stem, path))
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_AT_ONCE))
     try:
-        for last in False, True:
-            group = [path for path in ordered if (path.stem in _SUMMARIES) == last]
+        for turn in range(3):
+            group = [path for path in ordered if _TURNS.get(path.stem, 1) == turn]
             for future in as_completed([pool.submit(timed, path) for path in group]):
                 yield future.result()
     finally:

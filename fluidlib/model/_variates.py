@@ -117,7 +117,7 @@ def _next_uniform(state: _State) -> tuple[_State, float]:
     return state, (bits >> 11 & 2**53 - 1) / 2.0**53
 
 
-@extending.intrinsic
+@extending.intrinsic  # type: ignore[untyped-decorator]
 def _next_bits(_: Any, state: Any) -> Any:
     """Step a congruential generator of 128 bits, a width that Numba lacks, and fold it to 64."""
 

@@ -103,7 +103,7 @@ def test_the_checks_that_depend_on_the_parameters_are_made_for_the_defaults(code
 @pytest.mark.parametrize(("chapter", "parameters"), OTHER_PARAMETERS.items())
 def test_a_chapter_can_be_swept_elsewhere_with_other_parameters(chapter, parameters, tmp_path):
     path = shutil.copy(BOOK / f"{chapter}.ipynb", tmp_path)
-    verdicts = {file: file.read_bytes() for file in BOOK.glob("verdicts/*")}
+    verdicts = {file: file.read_bytes() for file in BOOK.glob("verdicts/*.csv")}
     table = fl.sweep({"notebook": path, "fixed": parameters}, tmp_path)
     assert table.error.tolist() == [""]
     assert len(table.drop(columns=[*parameters, "status", "error"]).select_dtypes("number").columns)
@@ -114,7 +114,7 @@ def test_a_chapter_can_be_swept_elsewhere_with_other_parameters(chapter, paramet
         return [o["data"]["text/plain"] for o in outputs if o["output_type"] == "execute_result"]
 
     assert text(next(tmp_path.glob("runs/*.ipynb"))) != text(path)
-    assert verdicts == {file: file.read_bytes() for file in BOOK.glob("verdicts/*")}
+    assert verdicts == {file: file.read_bytes() for file in BOOK.glob("verdicts/*.csv")}
 
 
 def test_the_students_notebooks_have_every_exercise_and_no_solution(tmp_path):

@@ -97,7 +97,7 @@ def test_an_interrupted_sweep_stops_its_kernels_and_resumes(tmp_path):
 
 def test_a_kernel_that_dies_or_hangs_fails_only_its_own_run(tmp_path):
     code = f"import os, time\nif x == 1: os._exit(1)\nif x == 2: time.sleep(900)\n{SQUARES}"
-    spec = {"notebook": notebook(tmp_path, code), "grid": {"x": [1, 2]}, "timeout": 15}
+    spec = {"notebook": notebook(tmp_path, code), "grid": {"x": [1, 2]}, "timeout": 8}
     with pytest.warns(UserWarning, match="2 of 2 runs failed"):
         errors = fl.sweep(spec, tmp_path).error
     assert errors.str.split(":").str[0].tolist() == ["DeadKernelError", "CellTimeoutError"]
