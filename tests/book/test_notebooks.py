@@ -24,9 +24,9 @@ ROOT = Path(__file__).parents[2]
 BOOK = ROOT / "book"
 OTHER_PARAMETERS = {
     "primer": {"calls_per_minute": 7, "agents": 25, "call_minutes": 3, "patience_minutes": 8},
-    "whitt-idea": {"calls_per_minute": 5, "agents": 20, "patience_minutes": 2, "seed": 2},
+    "whitt-idea": {"calls_per_minute": 5, "agents": 20, "patience_minutes": 2, "arrivals": 50_000},
     "whitt-reproduction": {"arrivals": 50_000, "runs": 3, "seed": 2},
-    "whitt-beyond": {"agents": 15, "call_minutes": 8, "patience_minutes": 2},
+    "whitt-beyond": {"agents": 15, "call_minutes": 8, "patience_minutes": 2, "arrivals": 50_000},
     "whitt-equilibria": {"agents": 40, "calm_rate": 7, "alarmed_rate": 13, "call_minutes": 4},
     "tour": {"agents": 30, "calls_per_minute": 5, "seed": 2},
     "time-varying-idea": {"agents": 30, "mean_rate": 8, "swing": 3, "call_minutes": 4},
