@@ -24,7 +24,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 def spread(ratios: ArrayLike) -> str:
     """The median over the rounds, and the range."""
     points = np.quantile(np.asarray(ratios), [0, 0.5, 1])
-    low, middle, high = (f"{ratio:#.3g}".rstrip(".") for ratio in points)
+    low, middle, high = (f"{x:,.0f}" if round(x, 1) >= 100 else f"{x:#.3g}" for x in points)
     return f"{middle} ({low} to {high})"
 
 
