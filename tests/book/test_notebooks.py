@@ -24,7 +24,13 @@ ROOT = Path(__file__).parents[2]
 BOOK = ROOT / "book"
 OTHER_PARAMETERS = {
     "primer": {"calls_per_minute": 7, "agents": 25, "call_minutes": 3, "patience_minutes": 8},
-    "whitt-idea": {"calls_per_minute": 5, "agents": 20, "patience_minutes": 2, "arrivals": 50_000},
+    "whitt-idea": {
+        "calls_per_minute": 5,
+        "agents": 20,
+        "patience_minutes": 2,
+        "arrivals": 50_000,
+        "seed": 2,
+    },
     "whitt-reproduction": {"arrivals": 50_000, "runs": 3, "seed": 2},
     "whitt-beyond": {"agents": 15, "call_minutes": 8, "patience_minutes": 2, "arrivals": 50_000},
     "whitt-equilibria": {"agents": 40, "calm_rate": 7, "alarmed_rate": 13, "call_minutes": 4},
@@ -103,7 +109,7 @@ def test_the_checks_that_depend_on_the_parameters_are_made_for_the_defaults(code
 @pytest.mark.parametrize(("chapter", "parameters"), OTHER_PARAMETERS.items())
 def test_a_chapter_can_be_swept_elsewhere_with_other_parameters(chapter, parameters, tmp_path):
     path = shutil.copy(BOOK / f"{chapter}.ipynb", tmp_path)
-    verdicts = {file: file.read_bytes() for file in BOOK.glob("verdicts/*.csv")}
+    verdicts = {file: file.read_bytes() for file in BOOK.glob("verdicts/*")}
     table = fl.sweep({"notebook": path, "fixed": parameters}, tmp_path)
     assert table.error.tolist() == [""]
     assert len(table.drop(columns=[*parameters, "status", "error"]).select_dtypes("number").columns)
@@ -114,7 +120,7 @@ def test_a_chapter_can_be_swept_elsewhere_with_other_parameters(chapter, paramet
         return [o["data"]["text/plain"] for o in outputs if o["output_type"] == "execute_result"]
 
     assert text(next(tmp_path.glob("runs/*.ipynb"))) != text(path)
-    assert verdicts == {file: file.read_bytes() for file in BOOK.glob("verdicts/*.csv")}
+    assert verdicts == {file: file.read_bytes() for file in BOOK.glob("verdicts/*")}
 
 
 def test_the_students_notebooks_have_every_exercise_and_no_solution(tmp_path):
