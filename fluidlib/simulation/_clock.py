@@ -128,15 +128,15 @@ def _time_in(table: Floats, cell: int, reading: float) -> float:
     return min(low + spent, high)
 
 
-def added_up(gaps: Floats) -> Floats:
+def running_totals(gaps: Floats) -> Floats:
     """The same as `numpy.cumsum` along the last axis, at a third of the cost."""
     totals = np.empty(gaps.shape)
-    _add_up(np.atleast_2d(gaps), np.atleast_2d(totals))
+    _accumulate(np.atleast_2d(gaps), np.atleast_2d(totals))
     return totals
 
 
 @inner
-def _add_up(gaps: Floats, totals: Floats) -> None:
+def _accumulate(gaps: Floats, totals: Floats) -> None:
     for row in range(len(gaps)):
         total = 0.0
         for i in range(gaps.shape[1]):

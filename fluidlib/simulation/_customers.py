@@ -15,7 +15,7 @@ from ..model.distribution import Distribution
 from ..model.parametric import Exponential
 from ..model.queue import Queue
 from ._cells import as_far_as_defined, grid
-from ._clock import added_up, clock_over, inverse, reading_at, whole_clock
+from ._clock import clock_over, inverse, reading_at, running_totals, whole_clock
 
 SMALLEST_BATCH = 64  # customers in each run
 _LARGEST_BATCH = 2**15  # in all the runs together; their arrays stay in the processor's cache
@@ -90,7 +90,7 @@ class Customers:
         gaps = _draw(self._gaps, rng, shape)
         if self._first_gap and readings is None:
             gaps[:, 0] = self._first_gap(self._gaps.mean * rng.random(shape[0]))
-        dial = (0 if readings is None else readings) + added_up(gaps / self._gaps.mean)
+        dial = (0 if readings is None else readings) + running_totals(gaps / self._gaps.mean)
         return self._times_at(dial), dial[:, -1:]
 
 

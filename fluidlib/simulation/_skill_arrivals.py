@@ -9,7 +9,7 @@ from ..model.atomic import Deterministic
 from ..model.distribution import Distribution
 from ..model.parametric import Exponential
 from ..model.skills import Customers, Places, SkillSystem
-from ._clock import added_up
+from ._clock import running_totals
 
 _IN_A_WINDOW = 2**15  # customers; their arrays stay in the processor's cache
 _FOR_EACH_CLASS = 500  # at least, on average, so that many classes cost no more than few
@@ -54,7 +54,7 @@ def _stream(
     while True:
         while epochs[-1] < length:
             wanted = int(1.02 * (length - epochs[-1]) / mean_gap) + 16
-            more = added_up(gaps._draw(gap_rng, wanted)) * (mean_gap / gaps.mean)
+            more = running_totals(gaps._draw(gap_rng, wanted)) * (mean_gap / gaps.mean)
             epochs = np.append(epochs, epochs[-1] + more)
         times, epochs = np.split(epochs, [np.searchsorted(epochs, length)])
         epochs = epochs - length

@@ -16,7 +16,7 @@ from ..model.parametric import Exponential
 from ..model.queue import Queue
 from ..results._intervals import jackknife, ratio
 from ..results.steady_state import SimulatedSteadyState
-from ._clock import added_up
+from ._clock import running_totals
 from ._fcfs import Servers
 from ._replications import replicate, settled_seed
 from ._tallies import Census, WaitTally, count_within
@@ -140,7 +140,7 @@ def _run(
     def advance(customers: int, *, measured: bool) -> Floats:
         for done in range(0, customers, _BATCH):
             size = min(_BATCH, customers - done)
-            times = added_up(gaps._draw(gap_rng, size)) / (rate * gaps.mean)
+            times = running_totals(gaps._draw(gap_rng, size)) / (rate * gaps.mean)
             patiences = patience._draw(patience_rng, size) if patience else np.full(size, np.inf)
             services = queue.service._draw(service_rng, size)
             waits, abandoned, leaves = pool.serve(times, services, patiences)
